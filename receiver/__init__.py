@@ -1,0 +1,40 @@
+"""The signal chain, from photodiode samples to symbols, and the means to subscribe to it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from receiver.block import Block
+    from receiver.chain import Receiver
+    from receiver.combiner import Combined, EMCombiner, KnownCombiner, Prior
+    from receiver.settings import Settings
+    from receiver.transport.subscriber import Subscriber
+
+__all__ = [
+    "Block",
+    "Combined",
+    "EMCombiner",
+    "KnownCombiner",
+    "Prior",
+    "Receiver",
+    "Settings",
+    "Subscriber",
+]
+
+# Imported on first use, so that `whrx --help` and subscribers never wait for numba.
+_HOMES = {
+    "Block": "block",
+    "Combined": "combiner",
+    "EMCombiner": "combiner",
+    "KnownCombiner": "combiner",
+    "Prior": "combiner",
+    "Receiver": "chain",
+    "Settings": "settings",
+    "Subscriber": "transport.subscriber",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'receiver' has no attribute {name!r}")
+    return getattr(import_module(f"receiver.{_HOMES[name]}"), name)

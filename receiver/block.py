@@ -1,0 +1,81 @@
+"""What the receiver gives out, and what a subscriber gets back."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+
+def _no_symbols() -> np.ndarray:
+    return np.empty(0, np.complex64)
+
+
+@dataclass(kw_only=True, eq=False, slots=True)
+class Block:
+    """A run of symbols and what was measured on it. Without lock: no symbols, and None."""
+
+    seq: int
+    segment: int
+    first_sample: int
+    """Where the first symbol peaks, counted from the start of the run, dropped samples included."""
+    sample_count: int
+    """Input samples that the block spans."""
+    modulation: str
+    locked: bool = False
+    continues: bool = False
+    """The first symbol follows straight on from the last block's last, under the same lock."""
+    phase_resolved: bool = False
+    snr_db: float | None = None
+    evm: float | None = None
+    """RMS distance from soft to decided points, over the constellation's RMS; a fraction."""
+    gain_db: float | None = None
+    taps: int | None = None
+    h: np.ndarray | None = None
+    """Each channel's gain at the centre tap, signals first, in input units a constellation unit."""
+    weights: np.ndarray | None = None
+    """`taps` times as long as `h`: all channels at the earliest tap, then at the next."""
+    covariance: np.ndarray | None = None
+    """Of the noise at the centre tap."""
+    iterations: int = 0
+    carrier_offset_hz: float | None = None
+    clock_ppm: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    errors: dict[str, Any] | None = None
+    """With a pattern: the true error counts of this block."""
+
+    symbols: np.ndarray = field(default_factory=_no_symbols, repr=False)
+    """The decided points, complex64."""
+    soft: np.ndarray = field(default_factory=_no_symbols, repr=False)
+    """The combined points, on the same scale."""
+    vectors: np.ndarray | None = field(default=None, repr=False)
+    """On request: the synchronised symbol vectors before combining, (count, channels)."""
+    frames: list[Any] = field(default_factory=list, repr=False)
+    """With `framed`: the good frames that ended in this block."""
+
+    @property
+    def count(self) -> int:
+        return len(self.symbols)
+
+    def header(self) -> dict[str, Any]:
+        """Everything but the arrays, as plain JSON values; complex numbers are [re, im]."""
+        header = {"version": FORMAT_VERSION, "count": self.count}
+        header.update((key, getattr(self, key)) for key in _HEADER_KEYS)
+        for key in _COMPLEX_KEYS:
+            if (values := getattr(self, key)) is not None:
+                header[key] = np.asarray(values, complex)[..., None].view(float).tolist()
+        return header
+
+    @classmethod
+    def from_header(cls, header: dict[str, Any], symbols: np.ndarray, soft: np.ndarray) -> Self:
+        """The inverse of `header`. Keys that a later release adds are passed over."""
+        known = {key: header[key] for key in _HEADER_KEYS if key in header}
+        for key in _COMPLEX_KEYS:
+            if known.get(key) is not None:
+                known[key] = np.array(known[key], float).view(complex)[..., 0]
+        return cls(**known, symbols=symbols, soft=soft)
+
+
+_HEADER_KEYS = tuple(each.name for each in fields(Block) if each.repr)
+_COMPLEX_KEYS = ("h", "weights", "covariance")

@@ -1,0 +1,214 @@
+"""Eight float32 lanes as one numba value, so that kernels state their vector code outright.
+
+LLVM does not vectorise short filters across channels by itself. These few operations compile to
+single AVX instructions, and to pairs of SSE or NEON instructions elsewhere. Eight lanes hold four
+complex numbers. Arithmetic operators work between vectors and with numbers. Loads and stores take
+a C-contiguous array of any shape and an index counted in its real scalars; they check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+COMPLEX_LANES = LANES // 2
+
+Vector = Any
+"""How kernels annotate a vector; it exists only in compiled code."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, cache on disk, and release the GIL."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a helper into the kernels that call it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def padded(channels: int) -> int:
+    """The complex columns that hold `channels` in whole vectors."""
+    return -(-channels // COMPLEX_LANES) * COMPLEX_LANES
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x8")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(_INTEGERS, order))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _vector:
+        return value
+    number = context.cast(builder, value, numba_type, types.float32)
+    first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * LANES)
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f32")
+    return builder.call(function, vectors)
+
+
+def _lanewise(emit: Callable[..., Any], arity: int) -> Any:
+    """An intrinsic of `arity` vectors or numbers, whose instructions `emit` writes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
+
+    typers = {
+        1: lambda typing, a: (_vector(a), generate),
+        2: lambda typing, a, b: (_vector(a, b), generate),
+        3: lambda typing, a, b, c: (_vector(a, b, c), generate),
+    }
+    return intrinsic(typers[arity])
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _emit_power_of_two(builder: Any, whole: Any) -> Any:
+    biased = builder.add(builder.fptosi(whole, _INTEGERS), ir.Constant(_INTEGERS, [127] * LANES))
+    return builder.bitcast(builder.shl(biased, ir.Constant(_INTEGERS, [23] * LANES)), _FLOATS)
+
+
+def _emit_keep_if_less(builder: Any, value: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), value, ir.Constant(_FLOATS, None))
+
+
+def _emit_pairs(builder: Any, a: Any, b: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(_INTEGERS, [0, 9, 2, 11, 4, 13, 6, 15]))
+
+
+splat = _lanewise(lambda builder, a: a, 1)
+"""A number in every lane."""
+pairs = _lanewise(_emit_pairs, 2)
+"""Real lanes from the first argument, imaginary lanes from the second."""
+swap_pairs = _lanewise(lambda builder, a: _shuffled(builder, a, [i ^ 1 for i in range(LANES)]), 1)
+"""Real and imaginary lanes exchanged."""
+fma = _lanewise(lambda builder, *abc: _call(builder, "fmuladd", *abc), 3)
+"""a * b + c."""
+floor = _lanewise(lambda builder, a: _call(builder, "floor", a), 1)
+minimum = _lanewise(_pick("<"), 2)
+"""The second argument where either is NaN; likewise `maximum`."""
+maximum = _lanewise(_pick(">"), 2)
+keep_if_less = _lanewise(_emit_keep_if_less, 3)
+"""keep_if_less(value, a, b) is `value` where a < b, and 0 elsewhere."""
+power_of_two = _lanewise(_emit_power_of_two, 1)
+"""Of whole numbers from -126 to 127."""
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b), 2)
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def _(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        return (lambda a, b: apply(a, b)) if _vector in (a, b) else None
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """Where the `index`th real scalar of an array is."""
+    scalar = context.get_data_type(getattr(array_type.dtype, "underlying_float", array_type.dtype))
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, scalar.as_pointer()), [index])
+
+
+def _is_contiguous(array: Any, *dtypes: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype in dtypes
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Eight scalars from `index` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, *values)
+        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    if _is_contiguous(array, types.float32, types.complex64):
+        return _vector(array, types.intp), generate
+    return None
+
+
+@intrinsic
+def broadcast(typing: Any, array: Any, index: Any) -> Any:
+    """The scalar at `index`, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        number = builder.load(_address(context, builder, array, *values))
+        return _as_vector(context, builder, number, types.float32)
+
+    if _is_contiguous(array, types.float32, types.complex64):
+        return _vector(array, types.intp), generate
+    return None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, *values[:2])
+        builder.store(values[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    if _is_contiguous(array, types.float32, types.complex64):
+        return types.none(array, types.intp, _vector), generate
+    return None
+
+
+@intrinsic
+def complex_sum(typing: Any, vector: Any) -> Any:
+    """The sum of the four complex numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total = values[0]
+        for distance in 4, 2:
+            order = [lane ^ distance for lane in range(LANES)]
+            total = builder.fadd(total, _shuffled(builder, total, order))
+        result = context.make_complex(builder, types.complex64)
+        result.real = builder.extract_element(total, ir.IntType(32)(0))
+        result.imag = builder.extract_element(total, ir.IntType(32)(1))
+        return result._getvalue()
+
+    return types.complex64(_vector), generate
+
+
+@inlined
+def lane_sum(vector: Vector) -> float:
+    total = complex_sum(vector)
+    return total.real + total.imag
+
+
+@inlined
+def times(vector: Vector, factor: complex) -> Vector:
+    """Each of the four complex numbers times `factor`."""
+    return fma(vector, factor.real, swap_pairs(vector) * pairs(-factor.imag, factor.imag))
