@@ -1,0 +1,85 @@
+"""The bound: what a receiver that knows the gains and the noise covariance achieves."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_QAM_ORDERS = {"qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256}
+_PSK_ORDERS = {"bpsk": 2, "8psk": 8}
+_SEARCHED_SNR_DB = (-80.0, 80.0)
+
+
+def bound_ser(modulation: str, snr_db: ArrayLike) -> np.ndarray:
+    """The exact symbol error rate in Gaussian noise, at symbol power over noise power."""
+    from scipy.special import erfc, owens_t
+
+    snr = 10 ** (np.asarray(snr_db, float) / 10)
+    if order := _QAM_ORDERS.get(modulation):
+        axis = (1 - order**-0.5) * erfc(np.sqrt(1.5 * snr / (order - 1)))
+        return axis * (2 - axis)
+    if order := _PSK_ORDERS.get(modulation):
+        # Craig's integral over the wedge, in closed form.
+        distance = np.sqrt(snr) * math.sin(math.pi / order)
+        return erfc(distance) / 2 + 2 * owens_t(2**0.5 * distance, 1 / math.tan(math.pi / order))
+    names = ", ".join([*_PSK_ORDERS, *_QAM_ORDERS])
+    raise ValueError(f"unknown modulation {modulation!r}: choose from {names}")
+
+
+def snr_db_for_ser(modulation: str, ser: float) -> float:
+    """The SNR at which the bound makes `ser`: inf for no errors, −inf for blind guessing."""
+    from scipy.optimize import brentq
+
+    if not 0 <= ser <= 1:
+        raise ValueError(f"an error rate lies from 0 to 1, not {ser}")
+    low, high = _SEARCHED_SNR_DB
+    if ser >= bound_ser(modulation, low):
+        return -math.inf
+    if ser == 0:
+        return math.inf
+    return brentq(lambda snr_db: float(bound_ser(modulation, snr_db)) - ser, low, high)
+
+
+def loss_db(modulation: str, ser: float, snr_db: float) -> float:
+    """How many dB less than `snr_db` the bound would need to make `ser`. −inf for no errors."""
+    return snr_db - snr_db_for_ser(modulation, ser)
+
+
+def architecture_channels(channel_count: int, signal_channels: int) -> dict[str, list[int]]:
+    """The channels (signals first) of each architecture that these channels allow.
+
+    A is the first signal, B adds the first reference, C is every signal and D is everything.
+    """
+    if not 1 <= signal_channels <= channel_count:
+        raise ValueError(f"{signal_channels} of {channel_count} channels cannot be the signals")
+    channels = {"A": [0]}
+    if channel_count > signal_channels:
+        channels["B"] = [0, signal_channels]
+    if signal_channels > 1:
+        channels["C"] = list(range(signal_channels))
+    channels["D"] = list(range(channel_count))
+    return channels
+
+
+def bound_snr(h: ArrayLike, covariance: ArrayLike) -> float:
+    """hᴴΣ⁻¹h: the best linear SNR for unit-power symbols. Dead or copied channels add nothing."""
+    h, covariance = np.asarray(h), np.asarray(covariance)
+    scale = np.sqrt(covariance.diagonal().real)
+    scale = np.where(scale > 0, scale, np.inf)
+    correlation = covariance / np.outer(scale, scale)
+    inverse = np.linalg.pinv(correlation, rcond=1e-12, hermitian=True)
+    return float(np.vdot(h / scale, inverse @ (h / scale)).real)
+
+
+def architecture_gains_db(
+    h: ArrayLike, covariance: ArrayLike, signal_channels: int
+) -> dict[str, float]:
+    """Each architecture's SNR over WH-A's. B is absent with no reference, C with one signal."""
+    h, covariance = np.asarray(h), np.asarray(covariance)
+    snr = {
+        name: bound_snr(h[channels], covariance[np.ix_(channels, channels)])
+        for name, channels in architecture_channels(len(h), signal_channels).items()
+    }
+    if not snr["A"] > 0:
+        raise ValueError("the first channel carries no signal, so there is no gain over it")
+    return {name: 10 * math.log10(value / snr["A"]) for name, value in snr.items()}
