@@ -1,0 +1,113 @@
+"""The newest raw samples, and their levels. Looking at a bounded excerpt bounds the cost."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class RawChunk(Protocol):
+    """The part of a driver's chunk that the monitor reads."""
+
+    @property
+    def samples(self) -> np.ndarray: ...
+    @property
+    def starts_segment(self) -> bool: ...
+    @property
+    def dropped_samples(self) -> int: ...
+    @property
+    def volts_per_code(self) -> tuple[float, ...] | None: ...
+    @property
+    def offset_volts(self) -> tuple[float, ...] | None: ...
+    @property
+    def clip_codes(self) -> tuple[float, float] | None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """A gapless stretch of the channels in use."""
+
+    values: np.ndarray
+    """(channels, time), in volts if `in_volts`. Samples that were not finite are zero."""
+    in_volts: bool
+    continues: bool
+    """It follows straight on from the last excerpt."""
+    levels: list[dict[str, Any]]
+
+
+class NewestSamples:
+    """Holds on to the last `length` samples without copying. One thread adds, another takes."""
+
+    def __init__(self, columns: tuple[int, ...], length: int) -> None:
+        self._columns = list(columns)
+        self._length = length
+        self._lock = threading.Lock()
+        self._chunks: deque[RawChunk] = deque()
+        self._held = 0
+        self._continues = False
+
+    def __bool__(self) -> bool:
+        return self._held > 0
+
+    def add(self, chunk: RawChunk) -> None:
+        with self._lock:
+            if chunk.starts_segment:
+                self._chunks.clear()
+                self._held, self._continues = 0, False
+            if len(chunk.samples) == 0:
+                return
+            self._chunks.append(chunk)
+            self._held += len(chunk.samples)
+            while self._held - len(self._chunks[0].samples) >= self._length:
+                self._held -= len(self._chunks.popleft().samples)
+                self._continues = False
+
+    def take(self) -> Excerpt | None:
+        """What has come since the last call, up to `length` samples."""
+        with self._lock:
+            if not self._chunks:
+                return None
+            chunks, self._chunks = self._chunks, deque()
+            continues = self._continues and self._held <= self._length
+            self._held, self._continues = 0, True
+        codes = np.concatenate([chunk.samples[-self._length :] for chunk in chunks])
+        return self._scaled(codes[-self._length :].T[self._columns], chunks[-1], continues)
+
+    def _scaled(self, codes: np.ndarray, chunk: RawChunk, continues: bool) -> Excerpt:
+        scale = self._per_channel(chunk.volts_per_code, 1.0)
+        offset = self._per_channel(chunk.offset_volts, 0.0)
+        if codes.dtype.kind in "fc":
+            codes[~np.isfinite(codes)] = 0
+        values = codes * scale[:, None] + offset[:, None]
+        rails = chunk.clip_codes or _rails(codes.dtype)
+        levels = [_level(values[n]) | _headroom(codes[n], rails) for n in range(len(codes))]
+        return Excerpt(values, chunk.volts_per_code is not None, continues, levels)
+
+    def _per_channel(self, values: tuple[float, ...] | None, default: float) -> np.ndarray:
+        if values is None:
+            return np.full(len(self._columns), default)
+        return np.array(values, float)[self._columns]
+
+
+def _rails(dtype: np.dtype) -> tuple[float, float] | None:
+    return (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else None
+
+
+def _level(values: np.ndarray) -> dict[str, Any]:
+    mean = values.mean()
+    return {"dc": float(abs(mean) if np.iscomplexobj(mean) else mean), "rms": float(values.std())}
+
+
+def _headroom(codes: np.ndarray, rails: tuple[float, float] | None) -> dict[str, Any]:
+    """Where the samples lie between the rails, from 0 to 1, and the share that touch one."""
+    if rails is None:
+        return {"span": None, "clipped": None}
+    if np.iscomplexobj(codes):
+        codes = np.concatenate([codes.real, codes.imag])
+    low, high = map(float, rails)
+    span = [(float(code) - low) / (high - low) for code in (codes.min(), codes.max())]
+    touches = span[0] <= 0 or span[1] >= 1
+    clipped = np.mean((codes <= low) | (codes >= high)) if touches else 0
+    return {"span": span, "clipped": float(clipped)}

@@ -1,0 +1,155 @@
+"""Gathers samples and blocks into the `monitor` message."""
+
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from receiver.block import Block
+from receiver.monitor.excerpt import NewestSamples, RawChunk
+from receiver.monitor.spectra import Spectra
+from receiver.monitor.tally import Tally
+from receiver.settings import Settings
+
+MONITOR_VERSION = 1
+PERIOD_S = 0.1
+CONSTELLATION_POINTS = 1500
+MAX_WARNINGS = 16
+
+
+class Monitor:
+    """`see_chunk` may run on a thread of its own; the rest belongs to the decoder's."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        channel_names: Sequence[str],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        roles = settings.roles(len(channel_names))
+        self._settings = settings
+        self._channels = [
+            {"name": channel_names[n], "role": "signal" if n in roles.signal else "reference"}
+            for n in roles.columns
+        ]
+        self._spectra = Spectra(settings, roles)
+        self._samples = NewestSamples(roles.columns, self._spectra.excerpt_length)
+        self._levels = [dict.fromkeys(("dc", "rms", "span", "clipped"))] * len(roles.columns)
+        self._in_volts = False
+        self._clock = clock
+        self._started_s = self._due_s = clock()
+        self._run, self._seq = uuid.uuid4().hex, 0
+        self._dropped_samples = 0
+        self._tally = Tally()
+        self._figures = self._tally.figures()
+        self._warnings: dict[str, None] = {}
+        self._last_locked: Block | None = None
+        self._points = np.empty((2, 0), np.complex64)
+        self._fresh_points = 0
+
+    @property
+    def wants_vectors(self) -> bool:
+        """Whether the next blocks should carry `vectors`, for the probe's constellation."""
+        return self._fresh_points < CONSTELLATION_POINTS
+
+    def see_chunk(self, chunk: RawChunk) -> None:
+        self._dropped_samples += chunk.dropped_samples
+        self._samples.add(chunk)
+
+    def see_block(self, block: Block) -> None:
+        self._tally.add(block)
+        if block.warnings and len(self._warnings) < MAX_WARNINGS:
+            self._warnings.update(dict.fromkeys(block.warnings))
+        if block.locked:
+            self._last_locked = block
+            if self.wants_vectors:
+                self._keep_points(block)
+
+    def poll(self) -> dict[str, Any] | None:
+        """The next message, if one is due and there is news."""
+        now_s = self._clock()
+        if now_s < self._due_s or not (self._samples or self._tally.blocks):
+            return None
+        # Kept to a schedule, so that input which comes just short of a period halves no rate.
+        self._due_s = max(self._due_s + PERIOD_S, now_s + PERIOD_S / 2)
+        return self.message()
+
+    def message(self) -> dict[str, Any]:
+        """What has been seen since the last message, as plain JSON values."""
+        self._measure_input()
+        self._close_tally()
+        settings = self._settings
+        message = {
+            "version": MONITOR_VERSION,
+            "run": self._run,
+            "seq": self._seq,
+            "time_s": self._clock() - self._started_s,
+            "modulation": settings.modulation,
+            "sample_rate_hz": float(settings.sample_rate_hz),
+            "symbol_rate_hz": float(settings.symbol_rate_hz),
+            "carrier_hz": float(settings.carrier_hz),
+            "dropped_samples": int(self._dropped_samples),
+            "warnings": list(self._warnings),
+            "in_volts": self._in_volts,
+            "channels": [a | b for a, b in zip(self._channels, self._levels, strict=True)],
+            "spectrum": self._spectra.densities(),
+            "probe": _pairs(self._points[0].astype(complex).round(2)),
+            "combined": _pairs(self._points[1].astype(complex).round(3)),
+            **self._figures,
+            **self._combiner_state(),
+        }
+        self._seq += 1
+        self._warnings = {}
+        self._fresh_points = 0
+        return message
+
+    def _measure_input(self) -> None:
+        if (excerpt := self._samples.take()) is not None:
+            self._levels, self._in_volts = excerpt.levels, excerpt.in_volts
+            self._spectra.add(excerpt)
+
+    def _close_tally(self) -> None:
+        """Between the blocks of a slow link the figures stand, but no error counts twice."""
+        if self._tally.blocks:
+            self._figures, self._tally = self._tally.figures(), Tally()
+        else:
+            self._figures |= {"checked_symbols": 0, "symbol_errors": 0}
+        if not self._figures["locked"]:
+            self._last_locked, self._points = None, self._points[:, :0]
+
+    def _keep_points(self, block: Block) -> None:
+        if block.vectors is None or block.h is None:
+            return
+        soft = block.soft[-CONSTELLATION_POINTS:]
+        probe = block.vectors[-CONSTELLATION_POINTS:, 0] / (block.h[0] or np.inf)
+        self._points = np.hstack([self._points, [probe, soft]])[:, -CONSTELLATION_POINTS:]
+        self._fresh_points += len(soft)
+
+    def _combiner_state(self) -> dict[str, Any]:
+        block = self._last_locked
+        noise = block and block.covariance
+        covariance = self._spectra.in_band_covariance() if noise is None else noise
+        weights = block and block.weights
+        if weights is not None:
+            weights = _pairs(np.reshape(weights, (-1, len(self._channels))))
+        return {
+            "correlation": None if covariance is None else _correlation(covariance),
+            "correlation_of": "input" if noise is None else "noise",
+            "weights": weights,
+            "carrier_offset_hz": block and block.carrier_offset_hz,
+            "clock_ppm": block and block.clock_ppm,
+        }
+
+
+def _pairs(values: np.ndarray) -> list:
+    return np.nan_to_num(np.stack([values.real, values.imag], axis=-1)).tolist()
+
+
+def _correlation(covariance: np.ndarray) -> list:
+    """Magnitudes. A dead channel correlates with nothing, not even itself."""
+    deviations = np.sqrt(np.abs(np.diagonal(covariance)).astype(float))
+    deviations[deviations == 0] = np.inf
+    magnitudes = np.abs(covariance) / deviations / deviations[:, None]
+    return np.nan_to_num(magnitudes).clip(0, 1).round(4).tolist()

@@ -1,0 +1,121 @@
+"""Running cross-spectra around the carrier. They need no lock, so they guide the alignment."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from receiver.monitor.excerpt import Excerpt
+from receiver.settings import Roles, Settings
+
+SPAN_SYMBOL_RATES = 8
+"""How far the spectrum reaches on each side of the carrier, Nyquist permitting."""
+BINS_PER_SYMBOL_RATE = 24
+FRAME_RANGE = (16, 1 << 16)
+LONGEST_FRAME_S = 0.5
+FRAMES_PER_UPDATE = 24
+KEPT_PER_UPDATE = 0.7
+"""At ten updates a second, the average follows a hand on a mirror mount within half a second."""
+
+
+class Spectra:
+    """Welch's estimate, with a fading memory."""
+
+    def __init__(self, settings: Settings, roles: Roles) -> None:
+        self._settings = settings
+        self._signals = len(roles.signal)
+        self._references = len(roles.reference)
+        wanted = max(256, BINS_PER_SYMBOL_RATE * settings.samples_per_symbol)
+        wanted = min(wanted, LONGEST_FRAME_S * settings.sample_rate_hz)
+        self._full_frame = int(np.clip(2 ** math.ceil(math.log2(wanted)), *FRAME_RANGE))
+        self.excerpt_length = min(self._full_frame * (FRAMES_PER_UPDATE + 1) // 2, FRAME_RANGE[1])
+        self._unused: np.ndarray | None = None
+        self._start_over(0)
+
+    def add(self, excerpt: Excerpt) -> None:
+        values = excerpt.values
+        if excerpt.continues and self._unused is not None:
+            values = np.hstack([self._unused, values])
+        # Scope records may be shorter than a full frame: take the longest that has been seen.
+        frame = min(self._full_frame, 1 << (values.shape[1].bit_length() - 1))
+        if frame > self._frame and frame >= FRAME_RANGE[0]:
+            self._start_over(frame)
+        used = 0
+        if 0 < self._frame <= values.shape[1]:
+            frames = np.lib.stride_tricks.sliding_window_view(values, self._frame, axis=1)
+            frames = frames[:, :: self._frame // 2]
+            self._average_in(self._transform(frames))
+            used = frames.shape[1] * self._frame // 2
+        self._unused = values[:, used:]
+
+    def densities(self) -> dict[str, Any] | None:
+        """Each channel's density, and the first signal's less what the references explain."""
+        if not self._weight:
+            return None
+        cross = self._sums / self._weight
+        cancelled = self._cancelled(cross)
+        return {
+            "start_hz": float(self._frequencies_hz[0]),
+            "step_hz": self._settings.sample_rate_hz / self._frame,
+            "channels_db": _decibels(np.einsum("fcc->cf", cross).real),
+            "cancelled_db": None if cancelled is None else _decibels(cancelled),
+        }
+
+    def in_band_covariance(self) -> np.ndarray | None:
+        """Of signal and noise together, over the band of the link, to an arbitrary scale."""
+        if not self._weight:
+            return None
+        distance_hz = np.abs(self._frequencies_hz - self._settings.carrier_hz)
+        reach_hz = max(self._settings.symbol_rate_hz / 2, distance_hz.min())
+        return self._sums[distance_hz <= reach_hz].sum(axis=0)
+
+    def _start_over(self, frame: int) -> None:
+        self._frame = frame
+        self._window = np.hanning(frame + 1)[:-1]
+        self._frequencies_hz = np.empty(0)
+        self._sums = np.zeros(())
+        self._weight = self._squared_weight = 0.0
+
+    def _transform(self, frames: np.ndarray) -> np.ndarray:
+        """(bins, channels, frames), scaled so that a squared magnitude is a density."""
+        rate_hz, is_real = self._settings.sample_rate_hz, np.isrealobj(frames)
+        frames = (frames - frames.mean(axis=2, keepdims=True)) * self._window
+        step_hz = rate_hz / self._frame
+        centre_hz = abs(self._settings.carrier_hz) if is_real else self._settings.carrier_hz
+        reach = max(SPAN_SYMBOL_RATES * self._settings.symbol_rate_hz / step_hz, 16)
+        lowest, end = (1 if is_real else -self._frame // 2), self._frame // 2
+        centre = centre_hz / step_hz
+        bins = np.arange(max(lowest, round(centre - reach)), min(end, round(centre + reach)))
+        self._frequencies_hz = bins * step_hz
+        transform = (np.fft.rfft if is_real else np.fft.fft)(frames)[..., bins]
+        scale = math.sqrt((2 if is_real else 1) / (rate_hz * np.sum(self._window**2)))
+        return np.ascontiguousarray(transform.transpose(2, 0, 1)) * scale
+
+    def _average_in(self, transform: np.ndarray) -> None:
+        count = transform.shape[2]
+        enough = FRAMES_PER_UPDATE + 4 * self._references
+        kept = max(KEPT_PER_UPDATE, 1 - count / enough)
+        self._sums = kept * self._sums + transform @ transform.conj().transpose(0, 2, 1)
+        self._weight = kept * self._weight + count
+        self._squared_weight = kept**2 * self._squared_weight + count
+
+    def _cancelled(self, cross: np.ndarray) -> np.ndarray | None:
+        """The Schur complement in each bin."""
+        frames = self._weight**2 / self._squared_weight
+        if not self._references or frames < 2 * self._references + 2:
+            return None
+        first = self._signals
+        among, with_signal = cross[:, first:, first:], cross[:, first:, :1]
+        # The loading keeps dead or duplicated references solvable.
+        powers = np.einsum("fcc->fc", among).real
+        loading = np.where(powers > 0, 1e-10 * powers, 1)[..., None] * np.eye(self._references)
+        explained = np.sum(with_signal.conj() * np.linalg.solve(among + loading, with_signal), 1)
+        # Each fitted weight removes one frame's worth of noise that no reference carries.
+        return (cross[:, 0, 0] - explained[:, 0]).real * frames / (frames - self._references)
+
+
+def _decibels(power: np.ndarray) -> list:
+    """A bin without power is None."""
+    has_power = (power > 0) & np.isfinite(power)
+    decibels = 10 * np.log10(np.where(has_power, power, 1))
+    return np.where(has_power, decibels.round(1), np.array(None)).tolist()
