@@ -1,0 +1,144 @@
+"""From a command's SOURCE or FILE, and its flags, to an open source of chunks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from receiver.cli.declare import option_group
+from receiver.cli.options import one_of, sample_rate_option
+from receiver.cli.terminal import warn
+from receiver.cli.values import CHANNELS, COUNT, SECONDS, SOURCE
+
+if TYPE_CHECKING:
+    from drivers.source import Source
+
+# Each of the three is keyword arguments for the drivers' own options, holding only what was said.
+Flags = dict[str, Any]
+
+
+def _said(**values: Any) -> Flags:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+layout_options = option_group(
+    "Samples",
+    "layout",
+    _said,
+    sample_rate_option,
+    click.option(
+        "--channels",
+        type=COUNT,
+        help="Channels in a raw interleaved stream or file.  [default for streams: 4]",
+    ),
+    click.option(
+        "--dtype",
+        metavar="TYPE",
+        help="Their sample type: int8, int16, float32, complex64, ci16_le and so on."
+        "  [default for streams: int16]",
+    ),
+)
+
+file_options = option_group(
+    "Files",
+    "file_flags",
+    _said,
+    click.option(
+        "--as-channels/--as-segments",
+        help="Several files are one capture's channels, or its successive segments.",
+    ),
+    click.option(
+        "--variable",
+        metavar="NAME,...",
+        help="Which arrays of an NPZ, MAT, HDF5 or TDMS file to read, or which columns of a table.",
+    ),
+    click.option("--iq/--no-iq", help="Each pair of real channels is I and Q of a complex one."),
+)
+
+instrument_options = option_group(
+    "Instruments",
+    "instrument",
+    _said,
+    click.option("--driver", metavar="NAME", help="The scope's family.  [default: from *IDN?]"),
+    click.option(
+        "--record-length",
+        type=COUNT,
+        help="Samples a channel in one scope record.  [default: as the scope is set]",
+    ),
+    click.option(
+        "--trigger",
+        type=one_of(("free", "external", "keep")),
+        default="free",
+        help="Run freely, wait for the external trigger input, or keep the scope's trigger.",
+    ),
+    click.option(
+        "--scope-channels",
+        type=CHANNELS,
+        help="The scope's inputs to read, by number.  [default: all]",
+    ),
+    click.option(
+        "--timeout",
+        "timeout_s",
+        type=SECONDS,
+        default=10,
+        help="Seconds to wait for a trigger or a reply.",
+    ),
+    click.option(
+        "--max-failures", type=COUNT, default=5, help="Failures in a row before giving up."
+    ),
+    click.option("--baud", type=COUNT, default=115200, help="Of a serial port, in bits a second."),
+    click.option(
+        "--visa-library",
+        metavar="PATH",
+        default="@py",
+        help="@py for the pure-Python VISA, @ivi for the vendor's, or a library's path.",
+    ),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """When a live source has given enough."""
+
+    records: int | None = None
+    seconds: float | None = None
+
+
+limit_options = option_group(
+    "When to stop",
+    "limits",
+    Limits,
+    click.option("--records", type=COUNT, help="Stop after this many good scope records."),
+    click.option(
+        "--seconds",
+        type=SECONDS,
+        help="Stop after this many seconds.  [default: at the end of the stream, or Ctrl-C]",
+    ),
+)
+
+
+def is_file(address: str) -> bool:
+    return SOURCE.is_path(address)
+
+
+def open_files(paths: Sequence[Path | str], layout: Flags, file_flags: Flags) -> "Source":
+    from drivers.files import FileOptions, open_capture
+
+    return open_capture([Path(path) for path in paths], FileOptions(**layout, **file_flags))
+
+
+def open_instrument(
+    address: str, layout: Flags, instrument: Flags, records: int | None = None
+) -> "Source":
+    """A scope, a serial port, a TCP stream or standard input."""
+    from drivers.live import LiveOptions, open_live
+
+    flags = layout | instrument
+    if inputs := flags.pop("scope_channels", None):
+        numbers = [name.upper().removeprefix("CH") for name in inputs]
+        if not all(number.isdecimal() for number in numbers):
+            raise ValueError(f"--scope-channels takes numbers, as 1,3, not {','.join(inputs)}")
+        flags["scope_channels"] = tuple(map(int, numbers))
+    return open_live(address, LiveOptions(**flags, records=records, warn=warn))
