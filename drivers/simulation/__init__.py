@@ -1,0 +1,16 @@
+"""A Rydberg bench in software. It plays whatever complex baseband waveform it is handed."""
+
+from drivers.simulation.bench import DEEP_BENCH, REFERENCE_BENCH, Bench
+from drivers.simulation.signal import Waveform, bare_carrier
+from drivers.simulation.source import SimulatedBench
+from drivers.simulation.upsets import Upset
+
+__all__ = [
+    "DEEP_BENCH",
+    "REFERENCE_BENCH",
+    "Bench",
+    "SimulatedBench",
+    "Upset",
+    "Waveform",
+    "bare_carrier",
+]
