@@ -1,0 +1,17 @@
+"""Captures on disk: read what scopes and other tools save, record SigMF, write generator files."""
+
+from drivers.files.opening import open_capture
+from drivers.files.options import FileOptions
+from drivers.files.sigmf.metadata import recording_paths
+from drivers.files.sigmf.recording import Recording
+from drivers.files.waveforms import WAVEFORM_FORMATS, waveform_format, write_waveform
+
+__all__ = [
+    "WAVEFORM_FORMATS",
+    "FileOptions",
+    "Recording",
+    "open_capture",
+    "recording_paths",
+    "waveform_format",
+    "write_waveform",
+]

@@ -1,0 +1,133 @@
+"""Turn named arrays, as NPY, NPZ, MAT and HDF5 files hold them, into a capture."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drivers.errors import CaptureError
+from drivers.files.binary import side_by_side
+from drivers.files.capture import Capture, Read, one_segment, rate_from_interval
+from drivers.files.naming import choose, listing, plain
+from drivers.files.timebase import with_time_column
+from drivers.layout import numbered_channels
+from drivers.source import MAX_CHANNELS
+
+_RATE = re.compile(r"(fs|sr|srate|rate|samp(le|ling)?(rate|freq|frequency))(in)?(hz)?")
+_INTERVAL = re.compile(r"(dt|ts|tinterval|xinc|xincrement|xdelta|samp(le|ling)(interval|period))s?")
+_TIME = re.compile(r"(t|times?|timeaxis|timebase|timestamps?|tt)(s|sec)?")
+
+
+@dataclass(frozen=True)
+class Array:
+    """A numeric array that need not be in memory."""
+
+    shape: tuple[int, ...]
+    open: Callable[[], Read]
+    """Gives its rows with time, the longer axis, first."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        """Samples and channels."""
+        samples = max(self.shape, default=1) if all(self.shape) else 0
+        return samples, math.prod(self.shape) // max(samples, 1)
+
+    @property
+    def is_table(self) -> bool:
+        return sum(length > 1 for length in self.shape) <= 2
+
+
+def sliced(values: np.ndarray) -> Array:
+    """An array in memory, or anything that is sliced like one."""
+    shape = tuple(values.shape)
+
+    def read(start: int, count: int) -> np.ndarray:
+        if not shape:
+            return native(np.asarray(values[()]).reshape(1, 1))
+        axis = int(np.argmax(shape))
+        piece = values[(slice(None),) * axis + (slice(start, start + count),)]
+        return native(np.moveaxis(piece, axis, 0).reshape(count, -1))
+
+    return Array(shape, lambda: read)
+
+
+def native(samples: np.ndarray) -> np.ndarray:
+    """Contiguous, and of a type that an ADC might have."""
+    if samples.dtype.names:  # how MATLAB and HDF5 keep complex numbers
+        samples = samples[samples.dtype.names[0]] + 1j * samples[samples.dtype.names[1]]
+    kind, size = samples.dtype.kind, samples.dtype.itemsize
+    if (kind in "iu" and size <= 4) or (kind, size) in (("f", 4), ("c", 8)):
+        return np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+    return np.ascontiguousarray(samples, np.complex128 if kind == "c" else np.float64)
+
+
+def capture_of(identity: str, arrays: Mapping[str, Array], variable: str | None) -> Capture:
+    """Find the samples, their rate and their times among a file's arrays."""
+    times = [name for name in arrays if _TIME.fullmatch(_key(name)) and arrays[name].extent[1] == 1]
+    chosen = choose(variable, list(arrays)) if variable else _likely_samples(arrays, times)
+    count = _common_length({name: arrays[name] for name in chosen})
+    names = _channel_names({name: arrays[name].extent[1] for name in chosen})
+    read = side_by_side([arrays[name].open() for name in chosen])
+    rate_hz = _stated_rate_hz(arrays)
+    times = [name for name in times if name not in chosen and arrays[name].extent[0] == count]
+    capture = one_segment(identity, names, rate_hz, read, count)
+    if times and count > 1:
+        return with_time_column(capture, arrays[times[0]].open())
+    return replace(capture, warnings=_time_among_channels(read, count, names))
+
+
+def _key(name: str) -> str:
+    return plain(name.rpartition("/")[2])
+
+
+def _likely_samples(arrays: Mapping[str, Array], times: Sequence[str]) -> list[str]:
+    """The only long array, or several vectors of one length."""
+    long = [name for name, array in arrays.items() if array.extent[0] > 1 and name not in times]
+    if not long:
+        raise CaptureError("holds no array of samples")
+    longest = max(arrays[name].extent[0] for name in long)
+    settings_up_to = MAX_CHANNELS if longest > 4 * MAX_CHANNELS else 1  # such as a gain a channel
+    long = [name for name in long if arrays[name].extent[0] > settings_up_to]
+    if len(long) > 1 and {arrays[name].extent for name in long} != {(longest, 1)}:
+        shapes = [f"{name} {arrays[name].shape}" for name in long]
+        raise CaptureError(f"holds several arrays; choose with --variable from {listing(shapes)}")
+    return long
+
+
+def _common_length(arrays: Mapping[str, Array]) -> int:
+    for name, array in arrays.items():
+        if not array.is_table:
+            raise CaptureError(f"{name} is shaped {array.shape}, not (samples, channels)")
+    lengths = {array.extent[0] for array in arrays.values()}
+    if len(lengths) > 1:
+        found = [f"{name} has {array.extent[0]:,}" for name, array in arrays.items()]
+        raise CaptureError(f"its channels differ in length: {listing(found)}")
+    if lengths == {0}:
+        raise CaptureError("holds no samples")
+    return lengths.pop()
+
+
+def _channel_names(widths: Mapping[str, int]) -> tuple[str, ...]:
+    numbered = numbered_channels(sum(widths.values()))
+    return tuple(widths) if len(numbered) == len(widths) and all(widths) else numbered
+
+
+def _stated_rate_hz(arrays: Mapping[str, Array]) -> float | None:
+    for name, array in arrays.items():
+        is_rate, is_interval = _RATE.fullmatch(_key(name)), _INTERVAL.fullmatch(_key(name))
+        if array.extent == (1, 1) and (is_rate or is_interval):
+            value = float(array.open()(0, 1).real.item())
+            if 0 < value < math.inf:
+                return value if is_rate else rate_from_interval(value)
+    return None
+
+
+def _time_among_channels(read: Read, count: int, names: Sequence[str]) -> tuple[str, ...]:
+    if len(names) < 2 or count < 100:
+        return ()
+    steps = np.diff(read(0, 100)[:, 0].real.astype(float))
+    if steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-2, atol=0):
+        return (f"{names[0]} rises evenly, like a time axis, but is counted as channel 1",)
+    return ()

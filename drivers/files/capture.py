@@ -1,0 +1,123 @@
+"""What every reader is handed, and what it hands back."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from drivers.errors import CaptureError
+from drivers.files.options import FileOptions
+from drivers.source import Chunk
+
+CHUNK_BYTES = 1 << 20  # small enough to be still in the cache when the front end reads it
+MAX_WHOLE_BYTES = 1 << 28  # for formats that cannot be read in pieces
+NO_SAMPLES = np.empty((0, 0))
+
+Read = Callable[[int, int], np.ndarray]
+"""Gives `count` samples from `start` on, shaped (time, channels)."""
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file whose format is known."""
+
+    path: Path
+    stream: BinaryIO
+    size_bytes: int
+    options: FileOptions
+    resources: ExitStack
+    """Holds whatever must be closed with the capture."""
+
+    def bytes_at(self, offset: int, count: int) -> bytes:
+        """Exactly `count` bytes of a header."""
+        if offset + count > self.size_bytes:
+            raise CaptureError("is cut off inside its header; copy or save it again")
+        self.stream.seek(offset)
+        return self.stream.read(count)
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What a file holds. Its chunks are read only when they are asked for."""
+
+    identity: str
+    channel_names: tuple[str, ...]
+    sample_rate_hz: float | None
+    total_samples: int
+    chunks: Iterator[Chunk]
+    warnings: tuple[str, ...] = ()
+    total_is_estimated: bool = False
+    rate_is_assumed: bool = False
+    """True when the rate rests on an assumption, so that the user's word counts for more."""
+
+
+def marks(**fields: Any) -> Chunk:
+    """A chunk without samples: what is true of a stretch of them. By default, a whole segment."""
+    whole_segment = {"sample_rate_hz": None, "starts_segment": True, "ends_segment": True}
+    return Chunk(NO_SAMPLES, **(whole_segment | fields))
+
+
+def read_stretch(read: Read, count: int, stretch: Chunk) -> Iterator[Chunk]:
+    """Cut `count` samples into chunks that carry the marks of their stretch."""
+    step = max(1, CHUNK_BYTES // read(0, 1).nbytes) if count else 1
+    ends_segment = stretch.ends_segment
+    for start in range(0, count, step):
+        samples = read(start, min(step, count - start))
+        yield replace(stretch, samples=samples, ends_segment=ends_segment and start + step >= count)
+        stretch = continuation(stretch)
+
+
+def continuation(chunk: Chunk) -> Chunk:
+    """The chunk without the marks that belong to its first sample."""
+    return replace(chunk, starts_segment=False, dropped_samples=0, unix_time_s=None, warnings=())
+
+
+def one_segment(
+    identity: str,
+    names: Sequence[str],
+    sample_rate_hz: float | None,
+    read: Read,
+    count: int,
+    **fields: Any,
+) -> Capture:
+    """A capture with no gap. `fields` are those of its chunks."""
+    chunks = read_stretch(read, count, marks(**fields))
+    return Capture(identity, tuple(names), sample_rate_hz, count, chunks)
+
+
+def check_fits_in_memory(size_bytes: int, what: str, cure: str) -> None:
+    if size_bytes > MAX_WHOLE_BYTES:
+        raise CaptureError(
+            f"{what} must be loaded whole, and {size_bytes >> 20} MiB is past the limit of "
+            f"{MAX_WHOLE_BYTES >> 20} MiB; {cure}"
+        )
+
+
+def rate_from_interval(interval_s: float | None) -> float | None:
+    """The rate, free of the dust that 1 / 4e-11 leaves. None where the interval is senseless."""
+    if interval_s is None or not 0 < interval_s < math.inf:
+        return None
+    return float(f"{1 / interval_s:.12g}")
+
+
+def cut_off(found: int, stated: int, what: str = "samples") -> CaptureError:
+    return CaptureError(
+        f"is cut off: it holds {max(found, 0):,} of the {stated:,} {what} that it states; "
+        "copy or save it again"
+    )
+
+
+@contextmanager
+def blaming_the_file(format_name: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into one short message."""
+    try:
+        yield
+    except (CaptureError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in a Rust library is not an Exception
+        detail = (str(error).strip().splitlines() or [type(error).__name__])[0][:120]
+        raise CaptureError(f"is cut off or damaged, or is not {format_name} ({detail})") from error

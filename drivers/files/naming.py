@@ -1,0 +1,37 @@
+"""Names in files, as people spell them."""
+
+import re
+from collections.abc import Sequence
+
+from drivers.errors import CaptureError
+
+
+def plain(name: str) -> str:
+    """Lower-case letters and digits only, so that Sample_Rate and sample rate compare equal."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def printable(text: str) -> str:
+    """Text from a file, made safe for a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def listing(items: Sequence[str]) -> str:
+    """A list short enough for a message."""
+    return ", ".join(items[:8]) + (", ..." if len(items) > 8 else "")
+
+
+def choose(variable: str, names: Sequence[str]) -> list[str]:
+    """The names that --variable asks for, in its order. A group stands for all that is in it."""
+    chosen: list[str] = []
+    for wanted in [variable] if variable in names else variable.split(","):
+        wanted = wanted.strip().strip("/")
+        found = (
+            [name for name in names if name == wanted]
+            or [name for name in names if name.startswith(wanted + "/")]
+            or [name for name in names if name.endswith("/" + wanted)][:1]
+        )
+        if not found:
+            raise CaptureError(f"has no {wanted!r}; give --variable one of {listing(names)}")
+        chosen += found
+    return chosen

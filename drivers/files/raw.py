@@ -1,0 +1,39 @@
+"""Files with no header: interleaved samples, described by the user or by their extension."""
+
+from drivers.errors import CaptureError
+from drivers.files.binary import interleaved
+from drivers.files.capture import Capture, OpenFile, one_segment
+from drivers.layout import numbered_channels, parse_sample_type
+
+IQ_EXTENSIONS = {
+    ".arb": "ci16_be",  # Keysight vector generators
+    ".cfile": "cf32",  # GNU Radio
+    ".cf32": "cf32",
+    ".fc32": "cf32",
+    ".cs16": "ci16",
+    ".sc16": "ci16",
+    ".cs8": "ci8",
+    ".cu8": "cu8",
+}
+
+
+def read_raw(file: OpenFile) -> Capture:
+    dtype = file.options.dtype or IQ_EXTENSIONS.get(file.path.suffix.lower())
+    if dtype is None:
+        raise CaptureError(
+            "is in no format that whrx knows; if it holds raw interleaved samples, give "
+            "--channels, --dtype and --sample-rate"
+        )
+    sample_type = parse_sample_type(dtype)
+    channels = file.options.channels
+    if channels is None and not sample_type.is_complex:
+        raise CaptureError("is raw, so give --channels as well as --dtype")
+    names = numbered_channels(1 if channels is None else channels)
+    count, spare_bytes = divmod(file.size_bytes, sample_type.size_bytes * len(names))
+    if spare_bytes:
+        raise CaptureError(
+            f"ends in the middle of a sample ({spare_bytes} spare bytes for {len(names)} x {dtype})"
+            ": it is cut off, or --channels or --dtype is wrong"
+        )
+    read = interleaved(file.stream, 0, sample_type, len(names))
+    return one_segment(f"raw {dtype}", names, None, read, count, clip_codes=sample_type.clip_codes)

@@ -1,0 +1,1 @@
+"""SigMF: the format that whrx records in, and replays fastest."""
