@@ -212,3 +212,68 @@ def lane_sum(vector: Vector) -> float:
 def times(vector: Vector, factor: complex) -> Vector:
     """Each of the four complex numbers times `factor`."""
     return fma(vector, factor.real, swap_pairs(vector) * pairs(-factor.imag, factor.imag))
+
+
+@intrinsic
+def load_halves(typing: Any, array: Any, first: Any, second: Any) -> Any:
+    """Four scalars from `first` on and four from `second` on, converted from any real type."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        half = ir.VectorType(context.get_data_type(array.dtype), COMPLEX_LANES).as_pointer()
+        addresses = [_address(context, builder, array, values[0], index) for index in values[1:]]
+        halves = [builder.load(builder.bitcast(address, half), align=1) for address in addresses]
+        whole = builder.shuffle_vector(*halves, ir.Constant(_INTEGERS, list(range(LANES))))
+        if isinstance(array.dtype, types.Integer):
+            return (builder.sitofp if array.dtype.signed else builder.uitofp)(whole, _FLOATS)
+        return whole if array.dtype == types.float32 else builder.fptrunc(whole, _FLOATS)
+
+    if _is_contiguous(array, *types.integer_domain, *types.real_domain):
+        return _vector(array, types.intp, types.intp), generate
+    return None
+
+
+def _emit_fold_to_complex(builder: Any, real: Any, imaginary: Any) -> Any:
+    low, high = ([half + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for half in (0, 4))
+    halves = (builder.shuffle_vector(real, imaginary, _INTEGERS(order)) for order in (low, high))
+    return builder.fadd(*halves)
+
+
+fold_to_complex = _lanewise(_emit_fold_to_complex, 2)
+"""Four complex numbers: the first argument's two halves added, plus j times the second's."""
+
+
+@intrinsic
+def complex_sums(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The `complex_sum` of each of four vectors, as one vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def fold(left: Any, right: Any, order: list[int], distance: int) -> Any:
+            orders = order, [lane + distance for lane in order]
+            halves = [builder.shuffle_vector(left, right, _INTEGERS(each)) for each in orders]
+            return builder.fadd(*halves)
+
+        neighbours = [0, 1, 8, 9, 4, 5, 12, 13]
+        first, second = fold(*values[:2], neighbours, 2), fold(*values[2:], neighbours, 2)
+        return fold(first, second, [0, 1, 2, 3, 8, 9, 10, 11], 4)
+
+    return _vector(_vector, _vector, _vector, _vector), generate
+
+
+@intrinsic
+def lane_product(typing: Any, vector: Any) -> Any:
+    """In double precision, so that it does not overflow."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        product = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES))
+        for distance in 4, 2, 1:
+            order = [lane ^ distance for lane in range(LANES)]
+            product = builder.fmul(product, _shuffled(builder, product, order))
+        return builder.extract_element(product, ir.IntType(32)(0))
+
+    return types.float64(_vector), generate
+
+
+@inlined
+def clamp(vector: Vector, low: Vector, high: Vector) -> Vector:
+    """NaN becomes `low`."""
+    return minimum(maximum(vector, low), high)

@@ -1,0 +1,116 @@
+"""Turns samples of any type and layout into float32 rows, four channels to a group.
+
+A lane is one real number of a row: a real channel, or one part of a complex channel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from receiver import simd
+
+ABSURD = 1e15
+"""No instrument gives more, and float32 could not hold the square of much more."""
+
+_KERNEL_TYPES = frozenset(map(np.dtype, ("i1", "u1", "i2", "u2", "i4", "f4", "f8", "c8", "c16")))
+
+
+class Raw(NamedTuple):
+    """Lane i of row t is scalars[t * row_step + lane_offsets[i]], whatever the array's layout."""
+
+    scalars: np.ndarray
+    rows: int
+    row_step: int
+    lane_offsets: np.ndarray
+
+
+def as_raw(samples: np.ndarray, columns: tuple[int, ...]) -> Raw:
+    """A flat read-only view, so that kernels are compiled once for a type."""
+    if samples.dtype not in _KERNEL_TYPES:
+        samples = samples.astype(_kernel_type(samples.dtype))
+    parts = 2 if samples.dtype.kind == "c" else 1
+    size = samples.itemsize // parts
+    if not samples.flags.aligned or any(step < 0 or step % size for step in samples.strides):
+        samples = samples.copy()
+    row_step, column_step = (step // size for step in samples.strides)
+    if samples.flags.c_contiguous:
+        scalars = samples.reshape(-1).view(samples.real.dtype)
+    else:
+        span = (len(samples) - 1) * row_step + (samples.shape[1] - 1) * column_step + parts
+        scalars = as_strided(samples.real, (span,), (size,))
+    scalars.flags.writeable = False
+    offsets = [column * column_step + part for column in columns for part in range(parts)]
+    return Raw(scalars, len(samples), row_step, np.array(offsets, np.int64))
+
+
+def _kernel_type(dtype: np.dtype) -> np.dtype:
+    if dtype.kind not in "iufc":
+        raise ValueError(f"samples must be integers, floats or complex numbers, not {dtype}")
+    native = dtype.newbyteorder("=")
+    return native if native in _KERNEL_TYPES else np.dtype("c16" if dtype.kind == "c" else "f8")
+
+
+@simd.inlined
+def take_anchors(raw: Raw, first: int, count: int, lanes: np.ndarray) -> None:
+    """A lane that wants an anchor takes its next sound sample.
+
+    Subtracting the anchor before rounding to float32 keeps a small signal on a large DC level.
+    """
+    for index in range(len(lanes)):
+        lane = lanes[index]
+        row = first
+        while lane.wants_anchor and row < first + count:
+            value = np.float64(raw.scalars[row * raw.row_step + raw.lane_offsets[index]])
+            if abs(value) <= ABSURD:
+                lane.anchor = value
+                lane.wants_anchor = False
+            row += 1
+
+
+@simd.inlined
+def convert(
+    raw: Raw, first: int, count: int, lanes: np.ndarray, width: int, rows: np.ndarray, at: int
+) -> None:
+    """Write `count` rows less their anchors to rows[group, at:], `width` lanes to a row."""
+    for group in range(len(rows)):
+        low, high = group * width, min((group + 1) * width, len(lanes))
+        done = 0
+        if high - low == width and _loads_whole(raw, low, high):
+            done = _convert_vectors(raw, first, count, lanes, low, width, rows[group], at)
+        for index in range(low, high):
+            source = first * raw.row_step + raw.lane_offsets[index]
+            target, anchor = at + index - low, lanes[index].anchor
+            for row in range(done, count):
+                value = raw.scalars[np.uint64(source + row * raw.row_step)]
+                rows[group, np.uint64(target + row * width)] = value - anchor
+
+
+@simd.inlined
+def _loads_whole(raw: Raw, low: int, high: int) -> bool:
+    """Whether the lanes lie side by side, in a type that float32 holds exactly."""
+    side_by_side = True
+    for index in range(low + 1, high):
+        side_by_side &= raw.lane_offsets[index] == raw.lane_offsets[index - 1] + 1
+    holds_fractions = raw.scalars.dtype.type(0.5) != 0
+    return side_by_side and raw.scalars.itemsize <= (4 if holds_fractions else 2)
+
+
+@simd.inlined
+def _convert_vectors(
+    raw: Raw, first: int, count: int, lanes: np.ndarray, low: int, width: int,
+    rows: np.ndarray, at: int,
+) -> int:  # fmt: skip
+    """Returns how many rows made whole vectors: one complex row or two real rows each."""
+    for lane in range(simd.LANES):  # the first vector's place serves to gather the anchors
+        rows[at + lane] = lanes[low + (lane & (width - 1))].anchor
+    anchors = simd.load(rows, at)
+    rows_a_vector = 1 if width == simd.LANES else 2
+    second_half = simd.LANES // 2 if width == simd.LANES else raw.row_step
+    source = first * raw.row_step + raw.lane_offsets[low]
+    vectors = count * width // simd.LANES
+    for vector in range(vectors):
+        values = simd.load_halves(raw.scalars, source, source + second_half)
+        simd.store(rows, at + vector * simd.LANES, values - anchors)
+        source += rows_a_vector * raw.row_step
+    return vectors * rows_a_vector

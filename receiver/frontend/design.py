@@ -1,0 +1,117 @@
+"""Chooses the decimation stages and their filters. Frequencies here are in symbol rates."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.settings import Settings
+
+CARRIER_MARGIN = 0.08
+"""The flat band reaches this far past the signal, for a carrier that is off or drifts."""
+
+_LOWEST_RATE = 2.4
+_NARROWEST_TRANSITION = 0.85
+_LARGEST_LONE_FACTOR = 12
+_EARLY_FACTORS = range(1, 33)
+_LAST_FACTORS = range(2, 9)
+_REJECTION_DB = 62
+
+
+class Stage(NamedTuple):
+    """Output m is the sum of taps[k] * input[m * factor + k - len(taps) // 2]."""
+
+    factor: int
+    taps: np.ndarray
+
+
+class Design(NamedTuple):
+    """Band-pass stages around the carrier. Mixing comes after them, where it is cheap."""
+
+    stages: tuple[Stage, ...]
+    dc_distance: float | None
+    """From the carrier to DC in the stages' output; None when one of them has removed it."""
+
+
+def band_edge(settings: Settings) -> float:
+    return (1 + settings.rolloff) / 2
+
+
+def decimation_factors(settings: Settings) -> tuple[int, ...]:
+    """Each stage's factor. Early stages have wide transitions, so high ratios cost no more."""
+    lowest_rate = max(
+        _LOWEST_RATE, 2 * (band_edge(settings) + CARRIER_MARGIN) + _NARROWEST_TRANSITION
+    )
+    limit = max(1, int(settings.samples_per_symbol / lowest_rate + 1e-9))
+    if limit <= _LARGEST_LONE_FACTOR:
+        return (limit,)
+    cascades = (
+        (first, min(first, limit // (first * last)), last)
+        for first, last in itertools.product(_EARLY_FACTORS, _LAST_FACTORS)
+    )
+    # Each step of the first factor saves about as much as half a per cent of the output rate.
+    best = max(cascades, key=lambda factors: math.prod(factors) * factors[0] ** 0.05)
+    return tuple(factor for factor in best if factor > 1)
+
+
+def design(settings: Settings) -> Design:
+    flat_edge = band_edge(settings) + CARRIER_MARGIN
+    carrier = settings.carrier_hz / settings.symbol_rate_hz
+    rate = settings.samples_per_symbol
+    stages = []
+    dc_remains = True
+    for factor in decimation_factors(settings):
+        stop_edge = rate / factor - flat_edge
+        taps = _low_pass(flat_edge / rate, stop_edge / rate) if factor > 1 else np.ones(1)
+        delays = np.arange(len(taps)) - len(taps) // 2
+        taps = taps * np.exp(-2j * np.pi * carrier / rate * delays)
+        if dc_remains and factor > 1 and abs(math.remainder(carrier, rate)) >= stop_edge:
+            taps, dc_remains = _with_null_at_dc(taps), False
+        stages.append(Stage(factor, taps))
+        rate /= factor
+    return Design(tuple(stages), abs(math.remainder(carrier, rate)) if dc_remains else None)
+
+
+def check_real_link(settings: Settings) -> None:
+    """Refuse a link that real samples cannot hold."""
+    if settings.takes_symbol_vectors:
+        raise ValueError(
+            "real samples at one sample a symbol are not symbol vectors: give complex samples,"
+            " or check --sample-rate and --symbol-rate"
+        )
+    if settings.carrier_hz < 0:
+        raise ValueError(
+            f"real samples have no negative carrier: use --carrier {-settings.carrier_hz:g},"
+            " with --invert if the spectrum is mirrored"
+        )
+    if settings.carrier_hz < settings.symbol_rate_hz / 2:
+        raise ValueError(
+            f"on a carrier of {settings.carrier_hz:g} Hz a real signal overlaps its own image:"
+            f" give a --carrier of at least {settings.symbol_rate_hz / 2:g} Hz (half the symbol"
+            " rate), or complex samples"
+        )
+
+
+def folding_warning(settings: Settings, is_complex: bool) -> str | None:
+    """Says so when the roll-off of a real signal reaches past 0 Hz or the Nyquist frequency."""
+    reach_hz = band_edge(settings) * settings.symbol_rate_hz * (1 - 1e-9)
+    if not is_complex and settings.carrier_hz < reach_hz:
+        return "the signal's roll-off folds over 0 Hz, which costs SNR: raise the carrier"
+    if not is_complex and settings.carrier_hz + reach_hz > settings.sample_rate_hz / 2:
+        return "the signal's roll-off folds over the Nyquist frequency: sample faster"
+    return None
+
+
+def _low_pass(flat_edge: float, stop_edge: float) -> np.ndarray:
+    """A Kaiser filter of odd length; the edges are in cycles a sample."""
+    half = math.ceil((_REJECTION_DB - 7.95) / (14.36 * (stop_edge - flat_edge)) / 2)
+    taps = np.sinc((flat_edge + stop_edge) * np.arange(-half, half + 1))
+    taps *= np.kaiser(len(taps), 0.1102 * (_REJECTION_DB - 8.7))
+    return taps / taps.sum()
+
+
+def _with_null_at_dc(taps: np.ndarray) -> np.ndarray:
+    """The stop band alone would let a large DC level alias into the signal as a tone."""
+    window = np.kaiser(len(taps), 3)
+    return taps - window * (taps.sum() / window.sum())

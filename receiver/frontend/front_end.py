@@ -1,0 +1,155 @@
+"""Joins the front end's steps, and keeps count of the run's samples and segments."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from receiver import simd
+from receiver.frontend import dc
+from receiver.frontend.baseband import Baseband, Notice
+from receiver.frontend.convert import as_raw
+from receiver.frontend.decimator import Decimator, Fault
+from receiver.frontend.design import (
+    CARRIER_MARGIN,
+    band_edge,
+    check_real_link,
+    design,
+    folding_warning,
+)
+from receiver.frontend.mixer import Mixer
+from receiver.settings import Settings
+
+
+class FrontEnd:
+    """Picks the channels in use, checks them, removes DC, decimates and mixes down.
+
+    A segment of n samples gives ceil(n / decimation) outputs, the same however it is cut.
+    """
+
+    def __init__(self, settings: Settings, channel_count: int) -> None:
+        self._settings = settings
+        self._channel_count = channel_count
+        self._columns = settings.roles(channel_count).columns
+        self._design = design(settings)
+        self.decimation = math.prod(stage.factor for stage in self._design.stages)
+        self._mixer = Mixer(settings, self.decimation)
+        self._nothing = np.empty((0, simd.padded(len(self._columns))), np.complex64)
+        self._gains = np.zeros(2 * self._nothing.shape[1], np.float32)
+        self._notices: list[Notice] = []
+        self._position = self._segment_start = self._given = 0
+        self._decimator: Decimator | None = None
+        self._dc: dc.Notch | dc.Offset | None = None
+        self._held = self._nothing
+        self._is_complex = False
+
+    def process(
+        self,
+        samples: np.ndarray,
+        *,
+        volts_per_code: Sequence[float] | None = None,
+        clip_codes: tuple[float, float] | None = None,
+    ) -> Baseband:
+        """Take the next (time, channels) samples of the segment, or start a segment with them."""
+        samples = self._checked(samples)
+        if not len(samples):
+            return self._give(self._held, [], ends_segment=False)
+        raw = as_raw(samples, self._columns)
+        is_complex = samples.dtype.kind == "c"
+        if self._decimator is None:
+            self._decimator = self._start_segment(is_complex)
+        elif is_complex != self._is_complex:
+            raise ValueError("real and complex samples cannot share a segment: flush between them")
+        self._set_gains(volts_per_code)
+        low, high = _rails(samples.dtype) if clip_codes is None else clip_codes
+        outputs, faults = self._decimator.process(raw, (float(low), float(high)), self._held)
+        self._position += len(samples)
+        return self._give(outputs, faults, ends_segment=False)
+
+    def flush(self) -> Baseband:
+        """End the segment, and give what was held back."""
+        outputs, faults = self._decimator.flush(self._held) if self._decimator else (self._held, [])
+        baseband = self._give(outputs, faults, ends_segment=True)
+        self._decimator, self._segment_start, self._given = None, self._position, 0
+        return baseband
+
+    def skip(self, count: int) -> None:
+        """Account for samples lost between two segments."""
+        if self._decimator is not None:
+            raise ValueError("samples can be skipped only between segments: flush first")
+        if count > 0:
+            self._segment_start = self._position = self._position + count
+            self.warn(f"{count} samples were dropped")
+
+    def warn(self, text: str) -> None:
+        """Leave a notice at the next sample."""
+        self._notices.append(Notice(self._position, self._position + 1, text))
+
+    def warm_up(self, dtype: DTypeLike) -> None:
+        """Compile or load the kernels for samples of `dtype`. The run is not touched."""
+        spare = FrontEnd(self._settings, self._channel_count)
+        spare.process(np.zeros((1, self._channel_count), dtype))
+        spare.flush()
+
+    def _checked(self, samples: np.ndarray) -> np.ndarray:
+        samples = np.asarray(samples)
+        if samples.ndim == 1 and (self._channel_count == 1 or not len(samples)):
+            samples = samples.reshape(-1, self._channel_count)
+        if samples.ndim != 2 or samples.shape[1] != self._channel_count:
+            raise ValueError(
+                f"samples must be shaped (time, {self._channel_count}), not {samples.shape}"
+            )
+        return samples
+
+    def _start_segment(self, is_complex: bool) -> Decimator:
+        settings, distance = self._settings, self._design.dc_distance
+        if not is_complex:
+            check_real_link(settings)
+        if warning := folding_warning(settings, is_complex):
+            self.warn(warning)
+        self._is_complex = is_complex
+        columns, rate = self._nothing.shape[1], settings.samples_per_symbol / self.decimation
+        if distance is None or settings.takes_symbol_vectors:
+            self._dc = None
+        elif is_complex and distance < band_edge(settings) + CARRIER_MARGIN:
+            self._dc = dc.Offset(columns, rate)
+        else:
+            self._dc = dc.Notch(columns, distance, rate)
+        return Decimator(settings, self._design.stages, len(self._columns), is_complex)
+
+    def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
+        # A real signal has half of its amplitude in the image.
+        gain = 1.0 if self._is_complex else 2.0
+        for index, column in enumerate(self._columns):
+            scale = 1.0 if volts_per_code is None else volts_per_code[column]
+            if not math.isfinite(scale):
+                raise ValueError(f"channel {column + 1} has a scale of {scale} volts a code")
+            self._gains[2 * index] = self._gains[2 * index + 1] = gain * scale
+
+    def _give(self, outputs: np.ndarray, faults: list[Fault], ends_segment: bool) -> Baseband:
+        ready = len(outputs)
+        if self._dc is not None and not ends_segment:
+            ready = (
+                ready // dc.FRAME * dc.FRAME if self._given + ready >= self._dc.first_look else 0
+            )
+        outputs, self._held = outputs[:ready], outputs[ready:].copy()
+        if ready:
+            if self._dc is not None:
+                self._dc.remove(outputs)
+            self._mixer.mix(outputs, self._given, self._gains)
+            self._given += ready
+        start = self._segment_start
+        notices, self._notices = self._notices, []
+        notices += [
+            Notice(start + first, start + end, f"channel {self._columns[channel] + 1} {text}")
+            for first, end, channel, text in faults
+        ]
+        return Baseband(outputs, self.decimation, start, ends_segment, notices)
+
+
+def _rails(dtype: np.dtype) -> tuple[float, float]:
+    if dtype.kind not in "iu":
+        return -math.inf, math.inf
+    codes = 1 << 8 * dtype.itemsize
+    return (0, codes - 1) if dtype.kind == "u" else (-codes // 2, codes // 2 - 1)

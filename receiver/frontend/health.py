@@ -1,0 +1,195 @@
+"""Checks each frame of converted input, mends what cannot be filtered, and logs the faults."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from receiver import simd
+from receiver.frontend.convert import ABSURD
+
+FAULT_TEXTS = ("has NaN or infinite samples", "is clipping", "is dead")
+_UNSOUND, _CLIPPING, _DEAD = range(3)
+
+_LONGEST_NOTICE_FRAMES = 16
+_RECORD_FRAMES = 4096
+"""A record extreme is forgotten this often, so that one spike does not hide clipping for good."""
+_NEEDLESS_ANCHOR = 64
+_LOST_ANCHOR = 8192
+"""Both are DC levels in units of a frame's peak-to-peak swing."""
+
+_LANE = np.dtype(
+    [
+        *((name, "f8") for name in ("anchor", "mean", "low", "high", "record_low", "record_high")),
+        ("constant_frames", "i8"),
+        ("wants_anchor", "?"),
+    ],
+    align=True,
+)
+_NOTICE = np.dtype([("end_frame", "i8"), ("frames", "i8")])
+
+
+class Health(NamedTuple):
+    """The checks' limits and their memory, for one segment."""
+
+    lanes: np.ndarray
+    notices: np.ndarray
+    """The last one given, by channel and fault."""
+    scratch: np.ndarray
+    dead_frames: int
+    uses_anchors: bool
+
+
+class Log(NamedTuple):
+    """What one call is told, and what it finds."""
+
+    clip_low: float
+    clip_high: float
+    entries: np.ndarray
+    """Rows of first frame, end frame, channel, fault."""
+    count: np.ndarray
+
+
+def new_health(channels: int, parts: int, dead_frames: int, uses_anchors: bool) -> Health:
+    lanes = np.zeros(channels * parts, _LANE)
+    lanes["wants_anchor"] = uses_anchors
+    notices = np.zeros((channels, len(FAULT_TEXTS)), _NOTICE)
+    return Health(lanes, notices, np.zeros(3 * simd.LANES, np.float32), dead_frames, uses_anchors)
+
+
+@simd.inlined
+def check_frame(
+    health: Health, log: Log, frame: int, rows: np.ndarray, at: int, count: int, width: int
+) -> None:
+    """Check the `count` rows at rows[group, at:], which are the segment's `frame`th frame."""
+    lanes, parts, end = health.lanes, width // simd.COMPLEX_LANES, at + count * width
+    for group in range(len(rows)):
+        vectors_end = _sweep(rows[group], at, end, health.scratch)
+        for index in range(group * width, min((group + 1) * width, len(lanes))):
+            lane, place = lanes[index], index - group * width
+            values = rows[group, at + place : end : width]
+            low, high, total = _gather(health.scratch, place, width)
+            swept = vectors_end == end and abs(total) + (high - low) <= ABSURD
+            if not swept:
+                low, high, total, mended = _sweep_and_mend(values, lane, frame)
+                if mended:
+                    _report(health, log, frame, index // parts, _UNSOUND)
+            is_constant = low == high and (frame == 0 or low + lane.anchor == lane.low)
+            lane.constant_frames = lane.constant_frames + 1 if is_constant else 0
+            lane.low, lane.high = low + lane.anchor, high + lane.anchor
+            lane.mean = total / count
+            if _is_clipping(values, lane, low, high, log, frame):
+                _report(health, log, frame, index // parts, _CLIPPING)
+            if health.uses_anchors:
+                _review_anchor(values, lane, high - low, frame)
+    _check_for_dead(health, log, frame, parts)
+
+
+@simd.inlined
+def _sweep(values: np.ndarray, at: int, end: int, results: np.ndarray) -> int:
+    """Each lane's least, greatest and sum; NaN shows in the sum. Returns where it stopped."""
+    low, high, total = simd.splat(np.inf), simd.splat(-np.inf), simd.splat(0.0)
+    while at + 32 <= end:
+        a, b = simd.load(values, at), simd.load(values, at + 8)
+        c, d = simd.load(values, at + 16), simd.load(values, at + 24)
+        low = simd.minimum(low, simd.minimum(simd.minimum(a, b), simd.minimum(c, d)))
+        high = simd.maximum(high, simd.maximum(simd.maximum(a, b), simd.maximum(c, d)))
+        total += (a + b) + (c + d)
+        at += 32
+    simd.store(results, 0, low)
+    simd.store(results, 8, high)
+    simd.store(results, 16, total)
+    return at
+
+
+@simd.inlined
+def _gather(results: np.ndarray, place: int, width: int) -> tuple[float, float, float]:
+    """One lane's share of a sweep. A real lane is in both halves of the vector."""
+    twin = (place + width) % simd.LANES
+    low, high = min(results[place], results[twin]), max(results[8 + place], results[8 + twin])
+    total = np.float64(results[16 + place]) + results[16 + twin]
+    return np.float64(low), np.float64(high), total / 2 if twin == place else total
+
+
+@simd.inlined
+def _sweep_and_mend(values: np.ndarray, lane: Any, frame: int) -> tuple[float, float, float, bool]:
+    """The same sweep one value at a time, putting the DC level in place of unsound values."""
+    low, high, total, sound = np.inf, -np.inf, 0.0, 0
+    for value in values:
+        if abs(value + lane.anchor) <= ABSURD:
+            low, high, total, sound = min(low, value), max(high, value), total + value, sound + 1
+    level = np.float32(total / sound if sound else lane.mean)
+    for row in range(len(values)):
+        if not abs(values[row] + lane.anchor) <= ABSURD:
+            values[row] = level
+    return min(low, level), max(high, level), np.float64(level) * len(values), sound < len(values)
+
+
+@simd.inlined
+def _is_clipping(
+    values: np.ndarray, lane: Any, low: float, high: float, log: Log, frame: int
+) -> bool:
+    if log.clip_low > -np.inf or log.clip_high < np.inf:
+        anchor = lane.anchor
+        return low <= np.float32(log.clip_low - anchor) or high >= np.float32(
+            log.clip_high - anchor
+        )
+    if frame % _RECORD_FRAMES == 0:
+        lane.record_low, lane.record_high = np.inf, -np.inf
+    piled_up = lane.low <= lane.record_low and _piles_up(values, low, high - low)
+    piled_up |= lane.high >= lane.record_high and _piles_up(values, high, high - low)
+    lane.record_low = min(lane.record_low, lane.low)
+    lane.record_high = max(lane.record_high, lane.high)
+    return piled_up
+
+
+@simd.inlined
+def _piles_up(values: np.ndarray, extreme: float, swing: float) -> bool:
+    """Whether far more values are at the extreme than at the level next to it.
+
+    Quantising alone cannot do that: even the crest of a sine holds only 2.4 times as many.
+    """
+    at_extreme, at_next, step = 0, 0, np.inf
+    for value in values:
+        distance = abs(value - extreme)
+        if distance == 0:
+            at_extreme += 1
+        elif distance <= step:
+            at_next = at_next + 1 if distance == step else 1
+            step = distance
+    return at_extreme >= 4 + 4 * at_next and step < swing / 12
+
+
+@simd.inlined
+def _review_anchor(values: np.ndarray, lane: Any, swing: float, frame: int) -> None:
+    if frame == 0 and abs(lane.anchor) < _NEEDLESS_ANCHOR * swing:
+        # Without an anchor, input that has no DC is given none.
+        for row in range(len(values)):
+            values[row] += lane.anchor
+        lane.mean += lane.anchor
+        lane.anchor = 0.0
+    elif abs(lane.mean) > _LOST_ANCHOR * swing > 0:
+        lane.wants_anchor = True
+
+
+@simd.inlined
+def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
+    for channel in range(len(health.notices)):
+        first, last = health.lanes[channel * parts], health.lanes[(channel + 1) * parts - 1]
+        if min(first.constant_frames, last.constant_frames) >= health.dead_frames:
+            _report(health, log, frame, channel, _DEAD)
+            for lane in first, last:  # anchored on its own level, it is exactly zero
+                lane.wants_anchor |= health.uses_anchors and lane.mean != 0
+
+
+@simd.inlined
+def _report(health: Health, log: Log, frame: int, channel: int, fault: int) -> None:
+    """Log a fault unless a notice covers it. A lasting fault gets ever longer notices."""
+    notice = health.notices[channel, fault]
+    if frame < notice.end_frame:
+        return
+    lasts = frame < notice.end_frame + notice.frames
+    notice.frames = min(2 * notice.frames, _LONGEST_NOTICE_FRAMES) if lasts else 1
+    notice.end_frame = frame + notice.frames
+    entry = log.entries[log.count[0]]
+    entry[0], entry[1], entry[2], entry[3] = frame, notice.end_frame, channel, fault
+    log.count[0] += 1
