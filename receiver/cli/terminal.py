@@ -15,6 +15,21 @@ def printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+class _StatusLine:
+    """The terminal's last line, drawn over and over."""
+
+    def __init__(self) -> None:
+        self._width = 0
+
+    def draw(self, text: str) -> None:
+        if text or self._width:
+            click.echo(f"\r{text:<{self._width}}\r", err=True, nl=False)
+        self._width = len(text)
+
+
+status_line = _StatusLine()
+
+
 def show(text: str) -> None:
     """Print a result."""
     click.echo(printable(text))
@@ -22,13 +37,14 @@ def show(text: str) -> None:
 
 def show_json(value: Any) -> None:
     """Print a result as one line of strict JSON: NaN and infinity become null."""
-    import orjson
+    from receiver.transport.strict_json import to_json
 
-    click.echo(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY))
+    click.echo(to_json(value))
 
 
 def say(text: str) -> None:
     """Print progress or an error."""
+    status_line.draw("")
     click.echo(printable(text), err=True)
 
 

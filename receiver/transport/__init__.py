@@ -1,0 +1,1 @@
+"""How blocks leave the receiver: over ZeroMQ, and into a folder."""
