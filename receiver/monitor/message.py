@@ -77,7 +77,7 @@ class Monitor:
         return self.message()
 
     def message(self) -> dict[str, Any]:
-        """What has been seen since the last message, as plain JSON values."""
+        """What has been seen since the last message, as JSON values and real arrays."""
         self._measure_input()
         self._close_tally()
         settings = self._settings
@@ -129,22 +129,20 @@ class Monitor:
 
     def _combiner_state(self) -> dict[str, Any]:
         block = self._last_locked
-        noise = block and block.covariance
+        noise, weights = (block.covariance, block.weights) if block else (None, None)
         covariance = self._spectra.in_band_covariance() if noise is None else noise
-        weights = block and block.weights
-        if weights is not None:
-            weights = _pairs(np.reshape(weights, (-1, len(self._channels))))
+        by_tap = (-1, len(self._channels))
         return {
             "correlation": None if covariance is None else _correlation(covariance),
             "correlation_of": "input" if noise is None else "noise",
-            "weights": weights,
+            "weights": None if weights is None else _pairs(weights.reshape(by_tap)),
             "carrier_offset_hz": block and block.carrier_offset_hz,
             "clock_ppm": block and block.clock_ppm,
         }
 
 
-def _pairs(values: np.ndarray) -> list:
-    return np.nan_to_num(np.stack([values.real, values.imag], axis=-1)).tolist()
+def _pairs(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.nan_to_num(np.stack([values.real, values.imag], axis=-1)))
 
 
 def _correlation(covariance: np.ndarray) -> list:

@@ -72,7 +72,7 @@ class Spectra:
     def _start_over(self, frame: int) -> None:
         self._frame = frame
         self._window = np.hanning(frame + 1)[:-1]
-        self._frequencies_hz = np.empty(0)
+        self._frequencies_hz: np.ndarray = np.empty(0)
         self._sums = np.zeros(())
         self._weight = self._squared_weight = 0.0
 
@@ -114,8 +114,6 @@ class Spectra:
         return (cross[:, 0, 0] - explained[:, 0]).real * frames / (frames - self._references)
 
 
-def _decibels(power: np.ndarray) -> list:
-    """A bin without power is None."""
-    has_power = (power > 0) & np.isfinite(power)
-    decibels = 10 * np.log10(np.where(has_power, power, 1))
-    return np.where(has_power, decibels.round(1), np.array(None)).tolist()
+def _decibels(power: np.ndarray) -> np.ndarray:
+    """A bin without power is NaN, which goes out as null."""
+    return np.ascontiguousarray(10 * np.log10(np.where(power > 0, power, np.nan))).round(1)

@@ -1,0 +1,98 @@
+"""Follows a replay, and keeps what a picture of the whole of it needs, in bounded memory."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from receiver.block import Block
+from receiver.monitor import Monitor
+from receiver.monitor.excerpt import RawChunk
+from receiver.monitor.tally import Tally
+from receiver.settings import Settings
+from receiver.view import readout
+from receiver.view.curves import Plotter
+from receiver.view.drawing import draw
+from receiver.view.trend import BoundSer, TrendPoint
+
+MAX_TREND_POINTS = 500
+MAX_WARNINGS = 3
+LOOK_GROWTH = 1.1
+"""Each look at the input comes this much further in, so a long capture costs few more."""
+
+
+class Picture:
+    """The figures and trends cover the capture; the rest is as it was late in the last lock."""
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Settings,
+        channel_names: Sequence[str],
+        title: str,
+        bound_ser: BoundSer,
+    ) -> None:
+        self._path = path
+        self._settings = settings
+        self._title = title
+        self._bound_ser = bound_ser
+        self._monitor = Monitor(settings, channel_names)
+        self._locked_message: dict[str, Any] | None = None
+        self._next_look = 0.0
+        self._locked_samples = self._end_sample = 0
+        self._bins: defaultdict[int, Tally] = defaultdict(Tally)
+        self._bin_samples = 1
+        self._warnings: dict[str, None] = {}
+
+    @property
+    def wants_vectors(self) -> bool:
+        return self._monitor.wants_vectors
+
+    def see_chunk(self, chunk: RawChunk) -> None:
+        self._monitor.see_chunk(chunk)
+
+    def see_block(self, block: Block) -> None:
+        self._monitor.see_block(block)
+        self._end_sample = block.first_sample + block.sample_count
+        self._bins[block.first_sample // self._bin_samples].add(block)
+        while len(self._bins) > MAX_TREND_POINTS:
+            self._widen_bins()
+        if len(self._warnings) < MAX_WARNINGS:
+            self._warnings.update(dict.fromkeys(block.warnings))
+        if block.locked:
+            self._locked_samples += block.sample_count
+            if self._locked_samples >= self._next_look:
+                self._next_look = LOOK_GROWTH * self._locked_samples
+                self._locked_message = self._monitor.message()
+
+    def save(self) -> None:
+        draw(self._path, self._title, self.state())
+
+    def state(self) -> dict[str, Any]:
+        """Shaped as the live page's."""
+        last = self._monitor.message()
+        message = self._locked_message or last
+        whole = sum(self._bins.values(), Tally())
+        trend = [self._point(index, tally) for index, tally in sorted(self._bins.items())]
+        duration_s = max(self._end_sample, 1) / self._settings.sample_rate_hz
+        curves = Plotter().curves(message, trend, (0.0, duration_s), 0.0)
+        if whole.symbols:
+            share = min(1.0, self._locked_samples / self._end_sample)
+            status = "locked", "LOCKED", f"for {100 * share:.0f} % · {whole.symbols:,} symbols"
+        else:
+            status = "unlocked", "NO LOCK", "anywhere in the capture"
+        return {
+            "status": readout.status(*status),
+            "notices": readout.drops(last) + list(self._warnings)[:MAX_WARNINGS],
+            "scene": readout.scene(message, self._point(0, whole), curves),
+        }
+
+    def _widen_bins(self) -> None:
+        narrow, self._bins = self._bins, defaultdict(Tally)
+        self._bin_samples *= 2
+        for index, tally in narrow.items():
+            self._bins[index // 2] += tally
+
+    def _point(self, index: int, tally: Tally) -> TrendPoint:
+        time_s = index * self._bin_samples / self._settings.sample_rate_hz
+        return TrendPoint.of(time_s, tally.figures(), self._settings.modulation, self._bound_ser)

@@ -1,0 +1,38 @@
+"""SNR, gain and error rate over time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+BoundSer = Callable[[str, float], Any]
+"""The symbol error rate that theory gives for a modulation and an SNR in dB."""
+
+
+class TrendPoint(NamedTuple):
+    """With nothing but a time, it is a break in the lines."""
+
+    time_s: float
+    snr_db: float | None = None
+    gain_db: float | None = None
+    expected_ser: float | None = None
+    checked_symbols: int = 0
+    symbol_errors: int = 0
+
+    @classmethod
+    def of(
+        cls, time_s: float, figures: dict[str, Any], modulation: str, bound_ser: BoundSer
+    ) -> Self:
+        """`figures` has the keys of `Tally.figures`, as a monitor message does."""
+        snr_db, gain_db = figures["snr_db"], figures["gain_db"]
+        return cls(
+            time_s,
+            None if snr_db is None else float(snr_db),
+            None if gain_db is None else float(gain_db),
+            None if snr_db is None else float(bound_ser(modulation, snr_db)),
+            int(figures["checked_symbols"]),
+            int(figures["symbol_errors"]),
+        )
+
+    @property
+    def counted_ser(self) -> float | None:
+        """None without errors, since a logarithmic axis has no zero."""
+        return self.symbol_errors / self.checked_symbols if self.symbol_errors else None
