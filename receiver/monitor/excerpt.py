@@ -7,6 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+LARGEST_SAMPLE = 1e30
+"""Scopes mark a missing point with 9.9e37."""
+
 
 class RawChunk(Protocol):
     """The part of a driver's chunk that the monitor reads."""
@@ -30,7 +33,7 @@ class Excerpt:
     """A gapless stretch of the channels in use."""
 
     values: np.ndarray
-    """(channels, time), in volts if `in_volts`. Samples that were not finite are zero."""
+    """(channels, time), in volts if `in_volts`. Samples that were no numbers are zero."""
     in_volts: bool
     continues: bool
     """It follows straight on from the last excerpt."""
@@ -41,7 +44,7 @@ class NewestSamples:
     """Holds on to the last `length` samples without copying. One thread adds, another takes."""
 
     def __init__(self, columns: tuple[int, ...], length: int) -> None:
-        self._columns = list(columns)
+        self._columns = columns
         self._length = length
         self._lock = threading.Lock()
         self._chunks: deque[RawChunk] = deque()
@@ -73,22 +76,25 @@ class NewestSamples:
             continues = self._continues and self._held <= self._length
             self._held, self._continues = 0, True
         codes = np.concatenate([chunk.samples[-self._length :] for chunk in chunks])
-        return self._scaled(codes[-self._length :].T[self._columns], chunks[-1], continues)
+        return excerpt_of(codes[-self._length :], chunks[-1], self._columns, continues)
 
-    def _scaled(self, codes: np.ndarray, chunk: RawChunk, continues: bool) -> Excerpt:
-        scale = self._per_channel(chunk.volts_per_code, 1.0)
-        offset = self._per_channel(chunk.offset_volts, 0.0)
-        if codes.dtype.kind in "fc":
-            codes[~np.isfinite(codes)] = 0
-        values = codes * scale[:, None] + offset[:, None]
-        rails = chunk.clip_codes or _rails(codes.dtype)
-        levels = [_level(values[n]) | _headroom(codes[n], rails) for n in range(len(codes))]
-        return Excerpt(values, chunk.volts_per_code is not None, continues, levels)
 
-    def _per_channel(self, values: tuple[float, ...] | None, default: float) -> np.ndarray:
-        if values is None:
-            return np.full(len(self._columns), default)
-        return np.array(values, float)[self._columns]
+def excerpt_of(
+    samples: np.ndarray, chunk: RawChunk, columns: tuple[int, ...], continues: bool = False
+) -> Excerpt:
+    """`samples` are on the scale of `chunk`."""
+    used = list(columns)
+    codes = np.ascontiguousarray(samples.T[used])
+    if codes.dtype.kind in "fc":
+        codes[~(np.abs(codes) < LARGEST_SAMPLE)] = 0
+    values = codes.astype(np.result_type(codes, float))
+    if chunk.volts_per_code is not None:
+        values *= np.array(chunk.volts_per_code)[used, None]
+    if chunk.offset_volts is not None:
+        values += np.array(chunk.offset_volts)[used, None]
+    rails = chunk.clip_codes or _rails(codes.dtype)
+    levels = [_level(values[n]) | _headroom(codes[n], rails) for n in range(len(used))]
+    return Excerpt(values, chunk.volts_per_code is not None, continues, levels)
 
 
 def _rails(dtype: np.dtype) -> tuple[float, float] | None:
@@ -97,7 +103,8 @@ def _rails(dtype: np.dtype) -> tuple[float, float] | None:
 
 def _level(values: np.ndarray) -> dict[str, Any]:
     mean = values.mean()
-    return {"dc": float(abs(mean) if np.iscomplexobj(mean) else mean), "rms": float(values.std())}
+    rms = (values - values[0]).std()  # exactly 0 for a constant, whatever the mean rounds to
+    return {"dc": float(abs(mean) if np.iscomplexobj(mean) else mean), "rms": float(rms)}
 
 
 def _headroom(codes: np.ndarray, rails: tuple[float, float] | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from receiver.block import Block
 from receiver.monitor.excerpt import NewestSamples, RawChunk
 from receiver.monitor.spectra import Spectra
-from receiver.monitor.tally import Tally
+from receiver.monitor.sums import BlockSums
 from receiver.settings import Settings
 
 MONITOR_VERSION = 1
@@ -31,7 +31,11 @@ class Monitor:
         roles = settings.roles(len(channel_names))
         self._settings = settings
         self._channels = [
-            {"name": channel_names[n], "role": "signal" if n in roles.signal else "reference"}
+            {
+                "number": n + 1,
+                "name": channel_names[n],
+                "role": "signal" if n in roles.signal else "reference",
+            }
             for n in roles.columns
         ]
         self._spectra = Spectra(settings, roles)
@@ -42,8 +46,8 @@ class Monitor:
         self._started_s = self._due_s = clock()
         self._run, self._seq = uuid.uuid4().hex, 0
         self._dropped_samples = 0
-        self._tally = Tally()
-        self._figures = self._tally.figures()
+        self._sums = BlockSums()
+        self._figures = self._sums.figures()
         self._warnings: dict[str, None] = {}
         self._last_locked: Block | None = None
         self._points = np.empty((2, 0), np.complex64)
@@ -59,7 +63,7 @@ class Monitor:
         self._samples.add(chunk)
 
     def see_block(self, block: Block) -> None:
-        self._tally.add(block)
+        self._sums.add(block)
         if block.warnings and len(self._warnings) < MAX_WARNINGS:
             self._warnings.update(dict.fromkeys(block.warnings))
         if block.locked:
@@ -70,7 +74,7 @@ class Monitor:
     def poll(self) -> dict[str, Any] | None:
         """The next message, if one is due and there is news."""
         now_s = self._clock()
-        if now_s < self._due_s or not (self._samples or self._tally.blocks):
+        if now_s < self._due_s or not (self._samples or self._sums.blocks):
             return None
         # Kept to a schedule, so that input which comes just short of a period halves no rate.
         self._due_s = max(self._due_s + PERIOD_S, now_s + PERIOD_S / 2)
@@ -79,7 +83,7 @@ class Monitor:
     def message(self) -> dict[str, Any]:
         """What has been seen since the last message, as JSON values and real arrays."""
         self._measure_input()
-        self._close_tally()
+        self._close_sums()
         settings = self._settings
         message = {
             "version": MONITOR_VERSION,
@@ -110,10 +114,10 @@ class Monitor:
             self._levels, self._in_volts = excerpt.levels, excerpt.in_volts
             self._spectra.add(excerpt)
 
-    def _close_tally(self) -> None:
+    def _close_sums(self) -> None:
         """Between the blocks of a slow link the figures stand, but no error counts twice."""
-        if self._tally.blocks:
-            self._figures, self._tally = self._tally.figures(), Tally()
+        if self._sums.blocks:
+            self._figures, self._sums = self._sums.figures(), BlockSums()
         else:
             self._figures |= {"checked_symbols": 0, "symbol_errors": 0}
         if not self._figures["locked"]:

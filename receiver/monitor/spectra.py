@@ -19,9 +19,10 @@ KEPT_PER_UPDATE = 0.7
 
 
 class Spectra:
-    """Welch's estimate, with a fading memory."""
+    """Welch's estimate, by default with a fading memory."""
 
-    def __init__(self, settings: Settings, roles: Roles) -> None:
+    def __init__(self, settings: Settings, roles: Roles, *, fades: bool = True) -> None:
+        self._fades = fades
         self._settings = settings
         self._signals = len(roles.signal)
         self._references = len(roles.reference)
@@ -94,7 +95,7 @@ class Spectra:
     def _average_in(self, transform: np.ndarray) -> None:
         count = transform.shape[2]
         enough = FRAMES_PER_UPDATE + 4 * self._references
-        kept = max(KEPT_PER_UPDATE, 1 - count / enough)
+        kept = max(KEPT_PER_UPDATE, 1 - count / enough) if self._fades else 1.0
         self._sums = kept * self._sums + transform @ transform.conj().transpose(0, 2, 1)
         self._weight = kept * self._weight + count
         self._squared_weight = kept**2 * self._squared_weight + count

@@ -108,7 +108,7 @@ class Plotter:
     def _errors(self, trend: Sequence[TrendPoint], times: np.ndarray, times_s: Range) -> Curves:
         expected = np.maximum(_series(trend, "expected_ser"), LEAST_RATE_SHOWN)
         counted = _series(trend, "counted_ser")
-        decades = np.log10(np.concatenate([0.9 * expected, expected, counted]))
+        decades = np.log10(np.concatenate([expected / 2, expected, counted]))
         low, high = self._fit("errors", decades if np.isfinite(decades).any() else [-3, 0], 1)
         legend = [("expected", COLOURS["quiet"])]
         if any(point.checked_symbols for point in trend):

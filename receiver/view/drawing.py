@@ -89,7 +89,8 @@ def _draw_plot(axes: Axes, plot: Plot, curves: Curves) -> None:
     axes.plot(*curves.dots, "o", color=curves.dot_colour, ms=3, mew=0, alpha=0.7)
     axes.plot(*curves.marks, "+", color=COLOURS["text"], ms=6)
     axes.grid(plot.has_axes)
-    axes.tick_params(which="both", length=0)
+    axes.minorticks_off()
+    axes.tick_params(length=0, pad=6)
     axes.locator_params(axis="x", nbins="auto" if plot is PLOTS["spectrum"] else 4)
     if not plot.has_axes:
         axes.set(xticks=[], yticks=[])
@@ -100,7 +101,7 @@ def _draw_plot(axes: Axes, plot: Plot, curves: Curves) -> None:
 
 def _draw_channels(axes: Axes, channels: list[dict[str, Any]]) -> None:
     axes.set(xlim=(0, 1), ylim=(len(channels), 0), xticks=[], yticks=[])
-    size = min(11, 150 / len(channels))
+    size = min(10, 150 / len(channels))
     columns = [(0.02, "left"), (0.22, "left"), (0.58, "right"), (0.75, "right"), (0.98, "right")]
     for (x, side), text in zip(
         columns, ("Channel", "ADC range", "DC", "RMS", "Weight"), strict=True

@@ -62,7 +62,10 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
 def _style_axes(drawing: Any, plot: Plot) -> None:
     drawing.grid.grid_line_color = COLOURS["grid"]
     drawing.grid.visible = drawing.axis.visible = plot.has_axes
-    drawing.yaxis.ticker.desired_num_ticks = 5
+    if plot.log_y:
+        drawing.yaxis.ticker = drawing.ygrid.ticker = [10.0**-decade for decade in range(11)]
+    else:
+        drawing.yaxis.ticker.desired_num_ticks = 5
     for axis in drawing.axis:
         axis.update(
             axis_line_color=None,

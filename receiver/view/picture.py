@@ -8,21 +8,22 @@ from typing import Any
 from receiver.block import Block
 from receiver.monitor import Monitor
 from receiver.monitor.excerpt import RawChunk
-from receiver.monitor.tally import Tally
+from receiver.monitor.sums import BlockSums
 from receiver.settings import Settings
 from receiver.view import readout
 from receiver.view.curves import Plotter
 from receiver.view.drawing import draw
+from receiver.view.overview import Overview
 from receiver.view.trend import BoundSer, TrendPoint
 
 MAX_TREND_POINTS = 500
-MAX_WARNINGS = 3
+MAX_WARNINGS = 100
 LOOK_GROWTH = 1.1
-"""Each look at the input comes this much further in, so a long capture costs few more."""
+"""Each look at the combiner comes this much further in, so a long capture costs few more."""
 
 
 class Picture:
-    """The figures and trends cover the capture; the rest is as it was late in the last lock."""
+    """Constellations, correlations and weights are from late in the lock; the rest covers all."""
 
     def __init__(
         self,
@@ -37,10 +38,11 @@ class Picture:
         self._title = title
         self._bound_ser = bound_ser
         self._monitor = Monitor(settings, channel_names)
+        self._overview = Overview(settings, settings.roles(len(channel_names)))
         self._locked_message: dict[str, Any] | None = None
         self._next_look = 0.0
         self._locked_samples = self._end_sample = 0
-        self._bins: defaultdict[int, Tally] = defaultdict(Tally)
+        self._bins: defaultdict[int, BlockSums] = defaultdict(BlockSums)
         self._bin_samples = 1
         self._warnings: dict[str, None] = {}
 
@@ -50,6 +52,7 @@ class Picture:
 
     def see_chunk(self, chunk: RawChunk) -> None:
         self._monitor.see_chunk(chunk)
+        self._overview.see_chunk(chunk)
 
     def see_block(self, block: Block) -> None:
         self._monitor.see_block(block)
@@ -71,9 +74,10 @@ class Picture:
     def state(self) -> dict[str, Any]:
         """Shaped as the live page's."""
         last = self._monitor.message()
-        message = self._locked_message or last
-        whole = sum(self._bins.values(), Tally())
-        trend = [self._point(index, tally) for index, tally in sorted(self._bins.items())]
+        warnings = list(self._warnings)
+        message = self._overview.widen(self._locked_message or last) | {"warnings": warnings}
+        whole = sum(self._bins.values(), BlockSums())
+        trend = [self._point(index, sums) for index, sums in sorted(self._bins.items())]
         duration_s = max(self._end_sample, 1) / self._settings.sample_rate_hz
         curves = Plotter().curves(message, trend, (0.0, duration_s), 0.0)
         if whole.symbols:
@@ -83,16 +87,16 @@ class Picture:
             status = "unlocked", "NO LOCK", "anywhere in the capture"
         return {
             "status": readout.status(*status),
-            "notices": readout.drops(last) + list(self._warnings)[:MAX_WARNINGS],
+            "notices": readout.drops(last) + warnings,
             "scene": readout.scene(message, self._point(0, whole), curves),
         }
 
     def _widen_bins(self) -> None:
-        narrow, self._bins = self._bins, defaultdict(Tally)
+        narrow, self._bins = self._bins, defaultdict(BlockSums)
         self._bin_samples *= 2
-        for index, tally in narrow.items():
-            self._bins[index // 2] += tally
+        for index, sums in narrow.items():
+            self._bins[index // 2] += sums
 
-    def _point(self, index: int, tally: Tally) -> TrendPoint:
+    def _point(self, index: int, sums: BlockSums) -> TrendPoint:
         time_s = index * self._bin_samples / self._settings.sample_rate_hz
-        return TrendPoint.of(time_s, tally.figures(), self._settings.modulation, self._bound_ser)
+        return TrendPoint.of(time_s, sums.figures(), self._settings.modulation, self._bound_ser)

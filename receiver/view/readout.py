@@ -65,7 +65,7 @@ def _tiles(point: TrendPoint) -> dict[str, dict[str, str]]:
         basis = "expected from the SNR, not counted"
     return {
         "snr": _tile("SNR", _decibels(point.snr_db), "after combining"),
-        "gain": _tile("Gain", _decibels(point.gain_db, "+"), "over the probe alone"),
+        "gain": _tile("Gain", _decibels(point.gain_db), "over the probe alone"),
         "errors": _tile("Symbol error rate", errors, basis),
     }
 
@@ -82,7 +82,7 @@ def _channel_rows(message: dict[str, Any]) -> list[dict[str, Any]]:
             "dc": _level(channel["dc"], unit),
             "rms": _level(channel["rms"], unit),
             "span": channel["span"] and np.clip(channel["span"], 0, 1).tolist(),
-            "fault": _fault(channel),
+            "fault": _fault(channel, message["warnings"]),
             "weight": weights[index],
         }
         for index, channel in enumerate(channels)
@@ -105,8 +105,8 @@ def _tile(title: str, value: str, note: str) -> dict[str, str]:
     return {"title": title, "value": value, "note": note}
 
 
-def _decibels(value_db: float | None, sign: str = "") -> str:
-    return NOTHING if value_db is None else f"{value_db:{sign}z.1f} dB".replace("-", "−")
+def _decibels(value_db: float | None) -> str:
+    return NOTHING if value_db is None else f"{value_db:z.1f} dB".replace("-", "−")
 
 
 def _rate(rate: float) -> str:
@@ -123,9 +123,12 @@ def _level(value: float | None, unit: str) -> str:
     return (with_prefix(value, unit, 3) if unit else f"{value:.4g}").replace("-", "−")
 
 
-def _fault(channel: dict[str, Any]) -> str:
-    if share := channel["clipped"]:
-        return f"CLIPS {100 * share:.{0 if share >= 0.1 else 1 if share >= 0.001 else 3}f} %"
+def _fault(channel: dict[str, Any], warnings: Sequence[str]) -> str:
+    if (share := channel["clipped"] or 0) >= 0.01:
+        return f"CLIPS {100 * share:.0f} %"
+    # The level is from an excerpt, but the receiver's warnings cover every sample.
+    if share or f"channel {channel['number']} is clipping" in warnings:
+        return "CLIPS"
     return "FLAT" if channel["rms"] == 0 else ""
 
 

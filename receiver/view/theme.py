@@ -32,7 +32,7 @@ PLOTS = {
     "combined": Plot("Combined", has_axes=False),
     "spectrum": Plot("Spectrum"),
     "decibels": Plot("SNR and gain"),
-    "errors": Plot("Symbol error rate", log_y=True),
+    "errors": Plot("Errors", log_y=True),
 }
 
 

@@ -21,7 +21,7 @@ class TrendPoint(NamedTuple):
     def of(
         cls, time_s: float, figures: dict[str, Any], modulation: str, bound_ser: BoundSer
     ) -> Self:
-        """`figures` has the keys of `Tally.figures`, as a monitor message does."""
+        """`figures` has the keys of `BlockSums.figures`, as a monitor message does."""
         snr_db, gain_db = figures["snr_db"], figures["gain_db"]
         return cls(
             time_s,

@@ -1,0 +1,50 @@
+"""The figures of a run of blocks, taken together."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from receiver.block import Block
+
+
+@dataclass(slots=True)
+class BlockSums:
+    """Noise powers are averaged, not decibels, so a bad block weighs what it costs."""
+
+    blocks: int = 0
+    symbols: int = 0
+    noise: float = 0.0
+    """Over the signal's power, summed over the symbols."""
+    probe_noise: float = 0.0
+    """The same on the first channel alone. While that is dead, the gain counts as 0 dB."""
+    checked_symbols: int = 0
+    symbol_errors: int = 0
+
+    def add(self, block: Block) -> None:
+        self.blocks += 1
+        if not block.locked or block.snr_db is None or not math.isfinite(block.snr_db):
+            return
+        noise = block.count * 10 ** (-block.snr_db / 10)
+        gain_db = block.gain_db if block.gain_db and math.isfinite(block.gain_db) else 0.0
+        self.symbols += block.count
+        self.noise += noise
+        self.probe_noise += noise * 10 ** (gain_db / 10)
+        if block.errors:
+            self.checked_symbols += block.errors["symbols"]
+            self.symbol_errors += block.errors["symbol_errors"]
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "locked": self.symbols > 0,
+            "snr_db": _ratio_db(self.symbols, self.noise),
+            "gain_db": _ratio_db(self.probe_noise, self.noise),
+            "checked_symbols": self.checked_symbols,
+            "symbol_errors": self.symbol_errors,
+        }
+
+
+def _ratio_db(above: float, below: float) -> float | None:
+    return 10 * math.log10(above / below) if above > 0 and below > 0 else None
