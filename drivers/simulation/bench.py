@@ -34,7 +34,7 @@ class Bench:
     """The defaults are the reference bench and link. Vary them with `dataclasses.replace`.
 
     A waveform s(t) of power 1 reaches the channels as Re(h s(t) exp(2πj carrier t)), or as the
-    whole complex value with `iq`. An ideal demodulator then sees y = h s + n, n ~ CN(0, covariance).
+    complex value with `iq`. An ideal demodulator then sees y = h s + n, n ~ CN(0, covariance).
     """
 
     sample_rate_hz: float = 20e6

@@ -20,7 +20,7 @@ _FILLS = {"zeros": 0.0, "nan": np.nan, "inf": np.inf}
 class SimulatedBench(Source):
     """Plays `waveform` through `bench`, for `total_samples` or for ever, in constant memory.
 
-    With `record_samples` it acts as a scope: each record is a segment, and `gap_samples` pass unseen
+    With `record_samples` it acts as a scope: each record is a segment, and `gap_samples` pass
     between records. The samples depend on the seed, never on how they are read.
     """
 

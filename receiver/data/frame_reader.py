@@ -1,0 +1,148 @@
+"""Finds frames in the received symbols, and lets their sync words resolve the turn."""
+
+from typing import Any
+
+import numpy as np
+
+from receiver.block import Block
+from receiver.data import frame
+from receiver.data.frame import FRAME_SYMBOLS, SYNC_SYMBOLS
+from receiver.data.ledger import Ledger
+from receiver.data.orientation import Orientation, mirror_choices
+from receiver.data.reader import HOLD_SYMBOLS, Reader, Span
+from receiver.modulation import Modulation
+
+_SEARCH_SYMBOLS = 1024
+_BATCH_FRAMES = 64
+_FALSE_SYNCS = 1e-12, 1e-5
+"""The chance that data passes for a sync word: anywhere, and just where one is due."""
+
+
+class FrameReader(Reader):
+    """Resolves blocks and fills `block.frames`. Each frame of the file is given out once."""
+
+    def __init__(self, modulation: Modulation, inverted: bool = False) -> None:
+        super().__init__(modulation, inverted)
+        self._ledger = Ledger(frame.capacity_bytes(modulation))
+        sync = frame.sync_points(modulation)
+        self._sync = sync / np.linalg.norm(sync)
+        self._is_real = modulation.symmetry == 2
+        freedom = (SYNC_SYMBOLS - 1) / (2 if self._is_real else 1)
+        self._found_share, self._due_share = (1 - each ** (1 / freedom) for each in _FALSE_SYNCS)
+        self._refusal: str | None = None
+        self._saw_symbols = False
+        frame.to_bytes(sync, modulation)  # compiles before samples flow
+
+    def summary(self) -> dict[str, Any]:
+        summary = self._ledger.summary() | super().summary()
+        summary["data_warnings"] += self._doubts(summary["frames"])
+        return summary
+
+    def _doubts(self, frames: dict[str, int]) -> list[str]:
+        if self._refusal:
+            doubts = [self._refusal]
+        elif frames["missing"]:
+            total = frames["good"] + frames["missing"]
+            doubts = [
+                f"the payload has holes: {frames['missing']:,} of {total:,} frames are missing"
+            ]
+        elif frames["bad"] and not frames["good"]:
+            doubts = ["every frame failed its CRC: raise the SNR, or send a smaller constellation"]
+        elif self._saw_symbols and not frames["good"]:
+            doubts = [
+                "no frame was found: check --modulation, and that the transmitter sends frames"
+            ]
+        else:
+            doubts = []
+        if frames["foreign"]:
+            doubts.append(
+                f"{frames['foreign']:,} frames of another file were passed over: run again for it"
+            )
+        return doubts
+
+    def _start_lock(self) -> None:
+        super()._start_lock()
+        self._orientation: Orientation | None = None
+        self._is_due = False
+        """Whether a frame should begin at the cursor; otherwise the search goes on from there."""
+        self._cursor = 0
+
+    def _advance(self, final: bool) -> None:
+        self._saw_symbols = True
+        while self._read() if self._is_due else self._look():
+            pass
+        if final:
+            self._settle(self._end, self._orientation)
+
+    def _read(self) -> bool:
+        """Read the frames that are due. Returns whether there is more to do."""
+        assert self._orientation is not None
+        count = min((self._end - self._cursor) // FRAME_SYMBOLS, _BATCH_FRAMES)
+        if not count:
+            return False
+        soft = self._soft_between(self._cursor, self._cursor + count * FRAME_SYMBOLS)
+        rows = self._orientation.applied(soft).reshape(count, FRAME_SYMBOLS)
+        words = rows[:, :SYNC_SYMBOLS].real if self._is_real else rows[:, :SYNC_SYMBOLS]
+        matches = words @ self._sync.conj()
+        in_step = np.abs(matches) ** 2 > self._due_share * np.sum(np.abs(words) ** 2, axis=1)
+        in_step &= np.abs(np.angle(matches)) < 1.001 * np.pi / self._modulation.symmetry
+        bodies = frame.to_bytes(rows[:, SYNC_SYMBOLS:], self._modulation)
+        size = frame.body_bytes(self._modulation)
+        sure = self._settled
+        for row in range(count):
+            if (content := self._decoded(bodies[row * size : (row + 1) * size])) or in_step[row]:
+                # A bad frame may hide a slip, or the next frame, so its body stays unsettled.
+                sure = self._cursor + (FRAME_SYMBOLS if content else SYNC_SYMBOLS)
+                self._cursor += FRAME_SYMBOLS
+                self._deliver(content)
+            else:
+                self._is_due, self._cursor = False, sure
+                break
+        self._settle(sure, self._orientation)
+        return True
+
+    def _decoded(self, body: bytes) -> frame.Frame | None:
+        try:
+            return frame.decode(body)
+        except frame.NewerFrameError as error:
+            self._refusal = str(error)
+            return None
+
+    def _deliver(self, content: frame.Frame | None) -> None:
+        kind = self._ledger.enter(content)
+        if kind == "good":
+            self._block_at(self._cursor - 1).frames.append(content)
+
+    def _look(self) -> bool:
+        """Search on for a sync word. Returns whether there is more to do."""
+        count = min(self._end - self._cursor - SYNC_SYMBOLS + 1, _SEARCH_SYMBOLS)
+        if count <= 0:
+            return False
+        soft = self._soft_between(self._cursor, self._cursor + count + SYNC_SYMBOLS - 1)
+        found = self._first_sync(soft.real if self._is_real else soft)
+        self._cursor += count if found is None else found[0]
+        self._settle(self._cursor - HOLD_SYMBOLS, None)
+        if found is not None:
+            self._take_up(found[1])
+        return True
+
+    def _first_sync(self, soft: np.ndarray) -> tuple[int, Orientation] | None:
+        energies = np.convolve(np.abs(soft) ** 2, np.ones(SYNC_SYMBOLS, np.float32), "valid")
+        finds = []
+        for mirrored in mirror_choices(self._modulation):
+            matches = np.correlate(Orientation(mirrored=mirrored).applied(soft), self._sync)
+            for place in np.flatnonzero(np.abs(matches) ** 2 > self._found_share * energies)[:1]:
+                turn = Orientation.from_match(complex(matches[place]), mirrored, self._modulation)
+                finds.append((int(place), turn))
+        return min(finds, key=lambda find: find[0], default=None)
+
+    def _take_up(self, orientation: Orientation) -> None:
+        if self._orientation not in (None, orientation):
+            self._settle(self._cursor, None)
+            self._note_slip(self._cursor, "the phase jumped between two frames")
+        self._settle(self._cursor, orientation)
+        self._orientation, self._is_due = orientation, True
+
+    def _finish(self, block: Block, start: int, spans: list[Span]) -> None:
+        if not block.phase_resolved:
+            block.warnings.append(self._refusal or "no frame resolves the turn of some symbols")

@@ -1,0 +1,58 @@
+"""The turn and the mirror that blind reception leaves open."""
+
+import cmath
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from receiver.block import Block
+from receiver.modulation import Modulation, modulation_named
+
+
+class Orientation(NamedTuple):
+    """How to put received points the way they were sent: mirror if need be, then turn."""
+
+    turn: complex = 1
+    mirrored: bool = False
+
+    @classmethod
+    def from_match(cls, match: complex, mirrored: bool, modulation: Modulation) -> Self:
+        """From Σ received · conj(sent), the received points being already mirrored if need be."""
+        step_rad = 2 * cmath.pi / modulation.symmetry
+        turn = cmath.rect(1, -step_rad * round(cmath.phase(match) / step_rad))
+        return cls(complex(round(turn.real, 12), round(turn.imag, 12)), mirrored)
+
+    def applied(self, points: np.ndarray) -> np.ndarray:
+        points = points.conj() if self.mirrored else points
+        return points if self.turn == 1 else points * self.turn
+
+
+def mirror_choices(modulation: Modulation) -> tuple[bool, ...]:
+    """A mirror leaves BPSK as it is."""
+    return (False,) if modulation.symmetry == 2 else (False, True)
+
+
+def orient(block: Block, parts: Sequence[tuple[slice, Orientation]]) -> None:
+    """Give each part of a block its orientation, keeping vectors ≈ h · symbols.
+
+    The gains and weights follow the last part; vectors of other parts are turned to suit them.
+    """
+    if all(orientation == Orientation() for _, orientation in parts):
+        return
+    last = parts[-1][1]
+    block.soft = _oriented(block.soft, parts)
+    block.symbols = _oriented(block.symbols, parts)
+    if block.modulation == "8psk":  # an eighth of a turn is not exact in floating point
+        block.symbols = modulation_named("8psk").nearest_points(block.symbols)
+    back = last.turn.conjugate()
+    if block.vectors is not None:
+        relative = [(part, each._replace(turn=each.turn * back)) for part, each in parts]
+        block.vectors = _oriented(block.vectors, relative)
+    for name, turn in ("h", back), ("weights", back), ("covariance", 1):
+        if (values := getattr(block, name)) is not None:
+            setattr(block, name, Orientation(turn, last.mirrored).applied(values))
+
+
+def _oriented(values: np.ndarray, parts: Sequence[tuple[slice, Orientation]]) -> np.ndarray:
+    return np.concatenate([orientation.applied(values[part]) for part, orientation in parts])

@@ -1,0 +1,105 @@
+"""The known points that a transmitter repeats: a PRBS, or a file of them."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from receiver.data.prbs import PRBS, prbs_bits
+from receiver.modulation import Modulation, modulation_named
+
+MAX_FILE_POINTS = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One period, kept as a byte a symbol. A slice of it gives points."""
+
+    name: str
+    modulation: Modulation
+    labels: np.ndarray
+    inverted: bool = False
+    """Every bit is the opposite of its label's."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        return self.modulation.points[:: -1 if self.inverted else 1].take(self.labels[span])
+
+    def opposite(self) -> Self:
+        return replace(self, inverted=not self.inverted)
+
+
+def pattern_named(pattern: str, modulation: str) -> Pattern:
+    """prbs7, prbs15, prbs23, or the path of an .npy file."""
+    name = str(pattern).lower()
+    if name in PRBS:
+        return _prbs_pattern(name, modulation)
+    if not Path(pattern).exists():
+        raise ValueError(f"there is no pattern {pattern}: give {', '.join(PRBS)} or an .npy file")
+    alphabet = modulation_named(modulation)
+    return Pattern(str(pattern), alphabet, _labels(pattern, _load(pattern), alphabet))
+
+
+def pattern_points(pattern: str, modulation: str) -> np.ndarray:
+    """One period, as complex64."""
+    return pattern_named(pattern, modulation)[:]
+
+
+@cache
+def _prbs_pattern(name: str, modulation: str) -> Pattern:
+    """The bits fill symbols without a break, so the symbols repeat after as many as the bits do."""
+    alphabet, bits = modulation_named(modulation), prbs_bits(name)
+    width = alphabet.bits_per_symbol
+    from_each_bit = np.zeros_like(bits)
+    for k in range(width):
+        from_each_bit += from_each_bit + np.roll(bits, -k)
+    laps = [from_each_bit[-lap * len(bits) % width :: width] for lap in range(width)]
+    return Pattern(name, alphabet, np.concatenate(laps))
+
+
+def _load(path: str) -> np.ndarray:
+    try:
+        points = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, SyntaxError, EOFError, OverflowError):
+        raise ValueError(
+            f"{path} is not a whole .npy file of numbers: save the sent points with numpy.save"
+        ) from None
+    if not 2 <= points.size <= MAX_FILE_POINTS:
+        raise ValueError(
+            f"{path} holds {points.size:,} values; a pattern has 2 to {MAX_FILE_POINTS:,}"
+        )
+    points = np.array(points).squeeze()
+    if points.dtype.kind in "if" and points.ndim == 2 and 2 in points.shape:
+        real, imaginary = points.T if points.shape[1] == 2 else points
+        points = real + 1j * imaginary
+    if points.ndim != 1 or points.dtype.kind not in "ifc" or not np.isfinite(points).all():
+        raise ValueError(
+            f"{path} holds {points.dtype} shaped {points.shape}: a pattern is one row of finite"
+            " complex points, or two columns, I and Q"
+        )
+    return points.astype(np.complex64)
+
+
+def _labels(path: str, points: np.ndarray, modulation: Modulation) -> np.ndarray:
+    """Points may be on the constellation's scale, or on any other if they reach its edge."""
+    size = float(np.abs(points).max()) or 1.0
+    width = float(np.abs(points.view(np.float32)).max()) or 1.0
+    scales = 1.0, modulation.top_level / width, 1 / size
+    for scale in scales:
+        labels = modulation.nearest_labels(points * scale)
+        if np.abs(modulation.points[labels] - points * scale).max() < 0.05:
+            _check_spread(path, labels)
+            return labels.astype(np.uint8)
+    raise ValueError(
+        f"the points in {path} do not lie on the {modulation.name} constellation:"
+        " check --modulation, and that the file holds points, not bits or labels"
+    )
+
+
+def _check_spread(path: str, labels: np.ndarray) -> None:
+    if np.ptp(labels) == 0:
+        raise ValueError(f"{path} repeats one point, which is a bare tone: give varied points")

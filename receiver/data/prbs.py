@@ -1,0 +1,113 @@
+"""Pseudo-random bit sequences, and how to tell the place in one from noisy bits."""
+
+import numpy as np
+
+from receiver import simd
+
+PRBS = {"prbs7": (7, 6, False), "prbs15": (15, 14, True), "prbs23": (23, 18, True)}
+"""Order n and tap k of x^n + x^k + 1, and whether ITU-T O.150 sends the output inverted."""
+
+_LANDMARK_SPACING = 256
+_TRIALS = 48
+
+
+def prbs_bits(name: str) -> np.ndarray:
+    """One period as uint8, from a register of ones."""
+    order, tap, inverted = PRBS[name]
+    return _extended(np.ones(order, np.uint8), tap, 2**order - 1) ^ np.uint8(inverted)
+
+
+def _extended(start: np.ndarray, tap: int, count: int) -> np.ndarray:
+    """b[i] = b[i - order] ^ b[i - tap], which also holds with both lags doubled any times."""
+    order = done = len(start)
+    values = np.resize(start, count) if count < order else np.pad(start, (0, count - order))
+    while done < count:
+        scale = 1 << (done // order).bit_length() - 1
+        step = min(scale * tap, count - done)
+        far, near = done - scale * order, done - scale * tap
+        values[done : done + step] = values[far : far + step] ^ values[near : near + step]
+        done += step
+    return values
+
+
+class PrbsLocator:
+    """Finds the place from every `stride`th bit, at a cost that does not grow with the period.
+
+    Each bit is a known parity of the register, so the surest few give the register by elimination.
+    """
+
+    def __init__(self, name: str, stride: int, longest_window: int) -> None:
+        self._order, self._tap, _ = PRBS[name]
+        self._period = 2**self._order - 1
+        self._place_values = 1 << np.arange(self._order)
+        # One more unknown, which every bit has, stands for the polarity.
+        parities = _extended(self._place_values, self._tap, stride * longest_window)
+        self._parities = parities[::stride] | 1 << self._order
+        # Registers at evenly spaced places: from any other, one comes within a few steps.
+        self._steps = np.lib.stride_tricks.sliding_window_view(
+            _extended(self._place_values, self._tap, _LANDMARK_SPACING + self._order), self._order
+        )
+        bits = _extended(np.ones(self._order, np.uint8), self._tap, self._period + self._order)
+        windows = np.lib.stride_tricks.sliding_window_view(bits, self._order)
+        landmarks = windows[::_LANDMARK_SPACING] @ self._place_values
+        self._landmark_order = np.argsort(landmarks)
+        self._landmarks = landmarks[self._landmark_order]
+        self.locate(np.ones(longest_window, np.float32))  # compiles before samples flow
+
+    def locate(self, evidence: np.ndarray) -> int:
+        """The likeliest place of the first bit. The evidence's sign is the bit, in any polarity."""
+        surest = np.argsort(-np.abs(evidence))
+        register = _likeliest_register(self._parities[surest], evidence[surest], self._order + 1)
+        later = (np.bitwise_count(self._steps & register) & 1) @ self._place_values
+        rows = np.searchsorted(self._landmarks, later) % len(self._landmarks)
+        step = np.argmax(self._landmarks[rows] == later)
+        return int(self._landmark_order[rows[step]] * _LANDMARK_SPACING - step) % self._period
+
+
+@simd.kernel
+def _likeliest_register(parities: np.ndarray, evidence: np.ndarray, unknowns: int) -> int:
+    """Each trial but the first passes over a random half of the bits, in case one is wrong."""
+    best, least_doubt = 0, np.inf
+    for trial in range(_TRIALS):
+        register = _solved(parities, evidence, unknowns, trial)
+        doubt = 0.0
+        for i in range(len(evidence)):
+            if _parity(parities[i] & register) != (evidence[i] > 0):
+                doubt += abs(evidence[i])
+        if doubt < least_doubt:
+            best, least_doubt = register, doubt
+        if least_doubt < 0.02 * np.abs(evidence).sum():
+            break
+    return best
+
+
+@simd.inlined
+def _solved(parities: np.ndarray, evidence: np.ndarray, unknowns: int, trial: int) -> int:
+    """Elimination over GF(2). A row is a parity, with its value in the bit above."""
+    rows = np.zeros(unknowns, np.int64)
+    found, lottery = 0, trial
+    for i in range(len(evidence)):
+        lottery = (lottery * 48271) % 2147483647
+        if lottery >> 8 & 1:
+            continue
+        row = parities[i] | np.int64(evidence[i] > 0) << unknowns
+        for k in range(unknowns):
+            if row >> k & 1:
+                if rows[k] == 0:
+                    rows[k] = row
+                    found += 1
+                    break
+                row ^= rows[k]
+        if found == unknowns:
+            break
+    register = 0
+    for k in range(unknowns - 1, -1, -1):
+        register |= (_parity(rows[k] & register) ^ rows[k] >> unknowns) << k
+    return register
+
+
+@simd.inlined
+def _parity(word: int) -> int:
+    for shift in 16, 8, 4, 2, 1:
+        word ^= word >> shift
+    return word & 1

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy.signal import max_len_seq
+
+from receiver.data.pattern import MAX_FILE_POINTS, pattern_points
+from receiver.data.prbs import prbs_bits
+from receiver.modulation import modulation_named
+from receiver.settings import MODULATIONS
+
+
+@pytest.mark.parametrize(
+    ("name", "order", "tap", "inverted"),
+    [("prbs7", 7, 6, 0), ("prbs15", 15, 14, 1), ("prbs23", 23, 18, 1)],
+)
+def test_the_bits_are_scipys_maximum_length_sequence(name, order, tap, inverted):
+    assert np.array_equal(prbs_bits(name) ^ inverted, max_len_seq(order, taps=[order - tap])[0])
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS)
+def test_the_points_carry_the_bits_without_a_break(modulation):
+    alphabet = modulation_named(modulation)
+    bits = alphabet.to_bits(pattern_points("prbs7", modulation))
+    assert np.array_equal(bits, np.tile(prbs_bits("prbs7"), alphabet.bits_per_symbol))
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", "64qam"])
+@pytest.mark.parametrize(
+    "saved_as",
+    [
+        lambda points: points.astype(">c16"),
+        lambda points: points[:, None],
+        lambda points: points / np.sqrt(np.mean(abs(points) ** 2)),
+        lambda points: np.column_stack([points.real, points.imag]),
+        lambda points: np.rint(4000 * np.array([points.real, points.imag])).astype(np.int16),
+    ],
+)
+def test_a_file_may_have_any_scale_and_layout(tmp_path, modulation, saved_as):
+    points = pattern_points("prbs7", modulation)
+    np.save(tmp_path / "sent.npy", saved_as(points))
+    assert np.array_equal(pattern_points(str(tmp_path / "sent.npy"), modulation), points)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (pattern_points("prbs7", "64qam"), "do not lie on the 16qam"),
+        (np.arange(16), "not bits or labels"),
+        (np.zeros(50), "do not lie"),
+        (np.full(50, 1 + 1j), "one point"),
+        (np.array([1 + 1j, np.nan]), "finite"),
+        (np.ones((5, 5)), "one row"),
+        (np.array(["a", "b"]), "one row"),
+        (np.array([{}, {}]), "numpy.save"),
+        (np.zeros(0), "2 to"),
+        (np.zeros(MAX_FILE_POINTS + 1, np.int8), "2 to"),
+    ],
+)
+def test_a_file_that_is_no_pattern_is_refused(tmp_path, content, cause):
+    np.save(tmp_path / "sent.npy", content)
+    with pytest.raises(ValueError, match=cause):
+        pattern_points(str(tmp_path / "sent.npy"), "16qam")
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 40, 200])
+def test_a_cut_off_file_is_refused(tmp_path, kept_bytes):
+    path = tmp_path / "sent.npy"
+    np.save(path, pattern_points("prbs7", "16qam"))
+    path.write_bytes(path.read_bytes()[:kept_bytes])
+    with pytest.raises(ValueError, match="not a whole"):
+        pattern_points(str(path), "16qam")
+
+
+def test_an_unknown_name_lists_the_known_ones():
+    with pytest.raises(ValueError, match="prbs7, prbs15, prbs23"):
+        pattern_points("prbs9", "qpsk")
