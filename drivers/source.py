@@ -61,6 +61,10 @@ class Source(ABC):
     @abstractmethod
     def __iter__(self) -> Iterator[Chunk]: ...
 
+    def summary(self) -> dict[str, float]:
+        """Counts that no single chunk tells, such as discarded records. Cheap, from any thread."""
+        return {}
+
     def close(self) -> None:  # noqa: B027 - many sources hold nothing
         """Release whatever the source holds."""
 

@@ -1,0 +1,85 @@
+"""From an address to an open scope or stream."""
+
+import re
+import warnings
+from contextlib import suppress
+
+from drivers.live_options import DRIVER_NAMES, TRIGGERS, LiveOptions
+from drivers.source import Source
+
+__all__ = ["DRIVER_NAMES", "TRIGGERS", "LiveOptions", "is_live", "list_resources", "open_live"]
+
+_VISA = re.compile(r"(TCPIP|USB|GPIB|VICP|ASRL|PXI|VXI|PRLGX)[^:]*::", re.IGNORECASE)
+_VISA_SERIAL = re.compile(r"ASRL(.+?)::INSTR", re.IGNORECASE)
+
+
+def is_live(address: str) -> bool:
+    """Whether this names an instrument or a stream, and not a file."""
+    return address == "-" or address.startswith(("tcp://", "serial:")) or bool(_VISA.match(address))
+
+
+def open_live(address: str, options: LiveOptions | None = None) -> Source:
+    """Open a VISA resource, `serial:PORT_OR_URL`, `tcp://HOST:PORT` or `-` (standard input).
+
+    A scope takes its first record here, since only a record shows what it has granted.
+    """
+    options = options or LiveOptions()
+    if address == "-":
+        from drivers.streams.stdin import StdinStream
+
+        return StdinStream(options)
+    if address.startswith("tcp://"):
+        from drivers.streams.tcp import TcpStream
+
+        return TcpStream(address, options)
+    if (port := _serial_port(address)) is not None:
+        from drivers.serial.device import open_serial_device
+
+        return open_serial_device(port, options)
+    if not _VISA.match(address):
+        raise ValueError(
+            f"{address!r} is not a live source: give a VISA resource such as "
+            "TCPIP::HOST::5025::SOCKET, serial:PORT, tcp://HOST:PORT or -"
+        )
+    if options.driver == "framed":
+        raise ValueError("the framed driver reads serial ports: give the source as serial:PORT")
+    from drivers.scopes.source import ScopeSource
+    from drivers.scopes.visa import open_visa
+
+    return ScopeSource(address, lambda stop: open_visa(address, options, stop), options)
+
+
+def list_resources(*, network: bool = False, visa_library: str = "@py") -> list[str]:
+    """The serial ports and USB instruments of this computer.
+
+    Only `network=True` broadcasts on the network, and lists the instruments that answer.
+    """
+    from serial.tools.list_ports import comports
+
+    found = [f"serial:{port.device}" for port in comports()]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # PyVISA warns of each optional package that is absent
+        found += _visa_resources(visa_library) if network else _usb_resources()
+    return sorted(name for name in set(found) if not _VISA_SERIAL.fullmatch(name))
+
+
+def _serial_port(address: str) -> str | None:
+    if address.startswith("serial:"):
+        return address.removeprefix("serial:")
+    if match := _VISA_SERIAL.fullmatch(address):  # PyVISA reads a serial port byte by byte
+        return f"COM{match[1]}" if match[1].isdigit() else match[1]
+    return None
+
+
+def _usb_resources() -> list[str]:
+    with suppress(ImportError, ValueError, OSError):  # no pyusb, no libusb, or no permission
+        from pyvisa_py.usb import USBInstrSession
+
+        return USBInstrSession.list_resources()
+    return []
+
+
+def _visa_resources(library: str) -> list[str]:
+    import pyvisa
+
+    return list(pyvisa.ResourceManager(library).list_resources())

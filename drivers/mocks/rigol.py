@@ -1,0 +1,133 @@
+"""Mock Rigol scopes: a DS1054Z, an MSO5074 and a DHO804."""
+
+from typing import ClassVar
+
+from drivers.mocks.scope import MockScope, block_header
+from drivers.mocks.scpi import channel_in, choose, command, is_on
+
+_SCREEN_POINTS = 1200
+
+
+class _MockRigol(MockScope):
+    choices: ClassVar = {"WAVeform:FORMat": ("WORD", "BYTE")}
+    most_points = 250_000
+    depth_is_automatic = False
+    _mode = "NORM"
+    _first, _last = 7, _SCREEN_POINTS
+
+    @command("CHANnel#:DISPlay")
+    def display(self, channel: int, state: str) -> None:
+        self.switch(channel, is_on(state))
+
+    @command("TIMebase:SCALe")
+    def timebase(self, scale: str) -> None:
+        self.set_timebase(scale)
+
+    @command("RUN")
+    def on_run(self) -> None:
+        self.run()
+
+    @command("SINGle")
+    def on_single(self) -> None:
+        self.arm()
+
+    @command("TFORce")
+    def force(self) -> None:
+        self.trigger()
+
+    @command("TRIGger:STATus?")
+    def state(self) -> str:
+        return {"stopped": "STOP", "arming": "RUN", "ready": "WAIT", "running": "AUTO"}[self.poll()]
+
+    @command("ACQuire:MDEPth")
+    def set_depth(self, length: str) -> None:
+        if self.running:
+            self.set_length(float(length))
+            self.depth_is_automatic = False
+
+    @command("ACQuire:MDEPth?")
+    def depth(self) -> str:
+        return "AUTO" if self.depth_is_automatic else f"{self.record_length:.7E}"
+
+    @command("SYSTem:ERRor?")
+    def error(self) -> str:
+        return self.pop_error()
+
+    @command("WAVeform:SOURce")
+    def select(self, name: str) -> None:
+        self.source = channel_in(name, "CHANnel#")
+
+    @command("WAVeform:MODE")
+    def set_mode(self, mode: str) -> None:
+        self._mode = choose(mode, "NORMal", "RAW")
+
+    @command("WAVeform:STARt")
+    def set_first(self, index: str) -> None:
+        self._first = int(index)
+
+    @command("WAVeform:STOP")
+    def set_last(self, index: str) -> None:
+        self._last = int(index)
+
+    @command("WAVeform:PREamble?")
+    def describe(self) -> str:
+        words = self.settings["WAVeform:FORMat"] == "WORD"
+        levels = 65536 if words else 256
+        y_step, centre = self.scale(self.source, levels)
+        head = (int(words), 2 * (self._mode == "RAW"), self.stated_points(), 1)
+        x_axis = (self.interval_s(self.source), 0.0, 0)
+        return self.preamble(self.source, *head, *x_axis, y_step, -centre / y_step, levels // 2)
+
+    def stated_points(self) -> int:
+        return self.record_length
+
+    @command("WAVeform:DATA?")
+    def data(self) -> bytes:
+        codes = self.codes(
+            self.source, "<u2" if self.settings["WAVeform:FORMat"] == "WORD" else "u1"
+        )
+        if self._mode != "RAW":
+            codes = codes[:: max(1, len(codes) // _SCREEN_POINTS)]
+        page = codes[self._first - 1 : self._last]
+        if len(page) > self.most_points:
+            raise ValueError(len(page))
+        return self.block(self.source, page.tobytes(), digits=9)
+
+
+class MockRigolDs1000z(_MockRigol):
+    identity = "RIGOL TECHNOLOGIES,DS1054Z,SIMULATED,00.04.02.SP4"
+    divisions = 12
+
+    def stated_points(self) -> int:
+        return _SCREEN_POINTS  # as this firmware does, even in RAW mode
+
+
+class MockRigolMso5000(_MockRigol):
+    identity = "RIGOL TECHNOLOGIES,MSO5074,SIMULATED,00.01.03.03.00"
+    choices: ClassVar = _MockRigol.choices | {"TRIGger:SWEep": ("SINGle", "AUTO", "NORMal")}
+    most_points = 50_000_000
+    _has_waited = False
+
+    def run(self) -> None:
+        super().run()
+        self.running = self.settings["TRIGger:SWEep"] != "SING"
+
+    def arm(self) -> None:
+        super().arm()
+        self.settings["TRIGger:SWEep"], self._has_waited = "SING", False
+
+    @command("*WAI")
+    def wait(self) -> None:
+        self._has_waited = True
+
+    @command("WAVeform:DATA?")
+    def data(self) -> bytes:
+        return super().data() if self._has_waited else block_header(self.record_length, 9)
+
+
+class MockRigolDho(_MockRigol):
+    identity = "RIGOL TECHNOLOGIES,DHO804,SIMULATED,00.01.02.00.00"
+    choices: ClassVar = {"WAVeform:FORMat": ("BYTE", "WORD")}
+
+    def stated_points(self) -> int:
+        return self._last - self._first + 1  # the last page, not the record

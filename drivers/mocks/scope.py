@@ -1,0 +1,186 @@
+"""What all mock scopes share: inputs, memory, the trigger, and faults on demand."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from drivers.mocks.scpi import Instrument
+
+FAULTS = (
+    "no trigger",
+    "malformed preamble",
+    "senseless preamble",
+    "empty block",
+    "short block",
+    "cut block",
+    "late block",
+    "oversized block",
+    "overlong block",
+    "dropped connection",
+    "restart",
+)
+_FAULTY_CHANNEL = 3  # part of the record has been read by then
+_HEADROOM = 2.0
+
+
+class MockScope(Instrument):
+    """Starts as a careless last user left it: running, inputs off, formats wrong.
+
+    Each acquisition plays the next entry of `faults`: one of FAULTS, or None for a good record.
+    """
+
+    divisions = 10
+    late_s = 8.0
+    """How late a late block is."""
+    stale_polls = 1
+    """Status queries after arming that still speak of the last record."""
+
+    def __init__(
+        self,
+        next_record: Callable[[int], np.ndarray],
+        sample_rate_hz: float,
+        record_length: int,
+        ranges_volts: Sequence[tuple[float, float]] | None,
+    ) -> None:
+        super().__init__()
+        self.sample_rate_hz = sample_rate_hz
+        self.record_length = record_length
+        self.ranges_volts = ranges_volts
+        self.faults: deque[str | None] = deque()
+        self.has_trigger_signal = False
+        self.enabled = {1}
+        self.source = 1
+        self.running = True
+        self.single = False
+        self.acquisitions = 0
+        self.fault: str | None = None
+        self._next_record = next_record
+        self._memory: dict[int, np.ndarray] = {}
+        self._polls = 0
+
+    def switch(self, channel: int, on: bool) -> None:
+        self.enabled = self.enabled | {channel} if on else self.enabled - {channel}
+
+    def set_timebase(self, seconds_per_division: str) -> None:
+        if not 0 < (span_s := float(seconds_per_division) * self.divisions) < 1e4:
+            raise ValueError(seconds_per_division)
+        self.sample_rate_hz = float(f"{self.record_length / span_s:.5g}")
+
+    def set_length(self, length: float) -> None:
+        if not 100 <= length <= 25e6:
+            raise ValueError(length)
+        self.record_length = int(length)
+
+    def run(self) -> None:
+        self.running, self.single = True, False
+
+    def stop(self) -> None:
+        self.running = self.single = False
+
+    def arm(self) -> None:
+        self.running = self.single = True
+        self._polls = 0
+        self.fault = self.faults.popleft() if self.faults else None
+
+    def poll(self) -> str:
+        """Move one step on, and say `stopped`, `arming`, `ready` or `running`."""
+        if not self.single:
+            return "running" if self.running else "stopped"
+        self._polls += 1
+        if self._polls <= self.stale_polls:
+            return "stopped"
+        if self._polls == self.stale_polls + 1:
+            return "arming"
+        if self.has_trigger_signal:
+            self.trigger()
+        return "ready" if self.single else "stopped"
+
+    def trigger(self) -> None:
+        """Does nothing unless the scope is armed."""
+        if self.single and self._polls > self.stale_polls and self.fault != "no trigger":
+            self.capture()
+            self.stop()
+
+    def capture(self) -> None:
+        volts = np.asarray(self._next_record(self.record_length))
+        volts = np.pad(volts, ((0, 0), (0, max(0, 4 - volts.shape[1]))))
+        self.ranges_volts = self.ranges_volts or [_autoscale(column) for column in volts.T]
+        self._memory = {channel: volts[:, channel - 1] for channel in self.enabled}
+        self.acquisitions += 1
+
+    def volts(self, channel: int) -> np.ndarray:
+        """Empty for an input that was off. A running scope has moved on at every read."""
+        if self.running and not self.single:
+            self.capture()
+        return self._memory.get(channel, np.empty(0))
+
+    def length(self, channel: int) -> int:
+        return len(self._memory.get(channel, ()))
+
+    def scale(self, channel: int, levels: int) -> tuple[float, float]:
+        """The volts a code and the volts at mid-screen."""
+        low, high = self.ranges_volts[channel - 1] if self.ranges_volts else (-1.0, 1.0)
+        return (high - low) / levels, (high + low) / 2
+
+    def codes(self, channel: int, dtype: str, lowest: int | None = None) -> np.ndarray:
+        """The record across the whole range of an integer type."""
+        limits = np.iinfo(dtype)
+        step, centre = self.scale(channel, 2**limits.bits)
+        middle = (limits.min + limits.max + 1) // 2
+        codes = np.rint((self.volts(channel) - centre) / step) + middle
+        return np.clip(codes, lowest or limits.min, limits.max).astype(dtype)
+
+    def interval_s(self, channel: int) -> float:
+        return 0.0 if self.suffers("senseless preamble", channel) else 1 / self.sample_rate_hz
+
+    def preamble(self, channel: int, *fields: object) -> str:
+        return "1,?" if self.suffers("malformed preamble", channel) else ",".join(map(str, fields))
+
+    def suffers(self, fault: str, channel: int) -> bool:
+        return self.fault == fault and channel == _FAULTY_CHANNEL
+
+    def block(
+        self,
+        channel: int,
+        payload: bytes,
+        *,
+        digits: int = 0,
+        trailer: bytes = b"\n",
+        unit_bytes: int = 1,
+    ) -> bytes:
+        """The samples as a definite block, or what this record's fault makes of them."""
+        fault = self.fault if channel == _FAULTY_CHANNEL else None
+        if fault == "dropped connection":
+            raise ConnectionAbortedError
+        if fault == "late block":
+            time.sleep(self.late_s)
+        if fault == "restart":
+            self.run()
+        if fault == "empty block":
+            self.errors.append('-230,"Data corrupt or stale"')
+            payload = b""
+        elif fault == "short block":
+            payload = payload[: len(payload) // 2 - 1]
+        elif fault == "oversized block":
+            payload += payload
+        header = block_header(len(payload) // unit_bytes, digits)
+        if fault == "cut block":
+            payload = payload[:-1]
+        elif fault == "overlong block":
+            payload += b"\x55" * 6
+        return header + payload + trailer
+
+
+def block_header(count: int, digits: int = 0) -> bytes:
+    length = f"{count:0{digits}d}"
+    return f"#{len(length)}{length}".encode()
+
+
+def _autoscale(volts: np.ndarray) -> tuple[float, float]:
+    """Offset away the DC and fill half of the screen, as one does for millivolts on a photodiode."""
+    volts = np.nan_to_num(volts, posinf=0, neginf=0)
+    centre = float(volts.max() + volts.min()) / 2
+    half_range = _HEADROOM * float(volts.max() - centre) or 1.0
+    return centre - half_range, centre + half_range

@@ -1,0 +1,104 @@
+"""A small SCPI parser for the mocks: long and short forms, and an error for all else."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar, TypeVar
+
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+
+def command(*headers: str) -> Callable[[Handler], Handler]:
+    """Mark a method as the handler of headers like `CHANnel#:DISPlay`.
+
+    It is passed the number in place of #, and the argument if the command has one.
+    """
+
+    def mark(method: Handler) -> Handler:
+        method.headers = headers  # type: ignore[attr-defined]
+        return method
+
+    return mark
+
+
+@cache
+def _pattern(spelling: str) -> re.Pattern[str]:
+    escaped = re.sub(r"([*?])", r"\\\1", spelling)
+    optional_tails = re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", escaped)
+    return re.compile(":?" + optional_tails.replace("#", "([1-4])"))
+
+
+def choose(argument: str, *spellings: str) -> str:
+    """The short form of the spelling that the argument matches."""
+    for spelling in spellings:
+        if _pattern(spelling).fullmatch(argument):
+            return re.sub("[a-z]", "", spelling)
+    raise ValueError(argument)
+
+
+def is_on(argument: str) -> bool:
+    return choose(argument, "ON", "1", "OFF", "0") in ("ON", "1")
+
+
+def channel_in(argument: str, spelling: str) -> int:
+    if match := _pattern(spelling).fullmatch(argument):
+        return int(match[1])
+    raise ValueError(argument)
+
+
+class Instrument:
+    """Refuses what it does not know as real ones do: with a queued error and no reply."""
+
+    identity: str
+    terminator = b"\n"
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """Plain settings, by header. Each starts on its first choice."""
+
+    def __init__(self) -> None:
+        self.settings = {header: choose(c[0].upper(), *c) for header, c in self.choices.items()}
+        self.errors: deque[str] = deque(maxlen=30)
+        self.refused: deque[str] = deque(maxlen=30)
+        methods = (getattr(type(self), name) for name in dir(type(self)))
+        self._handlers = [(h, m) for m in methods for h in getattr(m, "headers", ())]
+
+    def execute(self, message: str) -> bytes:
+        """Carry out one command and return the bytes of its reply, if any."""
+        header, _, argument = message.strip().upper().partition(" ")
+        try:
+            reply = self._dispatch(header, argument.strip())
+        except (LookupError, TypeError):
+            return self._refuse(message, '-113,"Undefined header"')
+        except (ValueError, OverflowError):
+            return self._refuse(message, '-224,"Illegal parameter value"')
+        if reply is None or isinstance(reply, bytes):
+            return reply or b""
+        return self.echo(header).encode() + str(reply).encode() + self.terminator
+
+    def echo(self, header: str) -> str:
+        """What precedes a reply while headers are on."""
+        return ""
+
+    @command("*IDN?")
+    def identify(self) -> str:
+        return self.identity
+
+    def pop_error(self) -> str:
+        return self.errors.popleft() if self.errors else '+0,"No error"'
+
+    def _dispatch(self, header: str, argument: str) -> object:
+        for spelling, handler in self._handlers:
+            if match := _pattern(spelling).fullmatch(header):
+                return handler(self, *map(int, match.groups()), *([argument] if argument else []))
+        for spelling, choices in self.choices.items():
+            if _pattern(spelling).fullmatch(header.removesuffix("?")):
+                if header.endswith("?"):
+                    return self.settings[spelling]
+                self.settings[spelling] = choose(argument, *choices)
+                return None
+        raise LookupError(header)
+
+    def _refuse(self, message: str, error: str) -> bytes:
+        self.refused.append(message)
+        self.errors.append(error)
+        return b""

@@ -1,0 +1,151 @@
+"""The acquisition cycle that all families share: arm, trigger, wait, read, check."""
+
+import time
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from drivers.live_options import LiveOptions
+from drivers.scopes.link import Link
+from drivers.scopes.port import ScopeError
+from drivers.scopes.record import Trace, join_traces
+from drivers.source import Chunk
+
+_STALE_STATUS_S = 0.4
+"""For this long after arming, "stopped" may still speak of the record before."""
+_FORCE_AGAIN_S = 0.25
+_MAX_ERRORS = 8
+
+SIGNED_WORD_RAILS = (-0x7F00, 0x7F00)  # an 8-bit converter fills only the high byte
+
+
+class Status(Enum):
+    BUSY = auto()
+    """Arming, or filling its memory."""
+    READY = auto()
+    """Waiting for a trigger."""
+    STOPPED = auto()
+    """Holding a record, which may be an old one."""
+    DONE = auto()
+    """Holding a record that is certainly new."""
+
+
+class Scope(ABC):
+    """A family gives the commands; this class gives their order and the deadlines."""
+
+    identity_pattern: str
+    """Matches the start of `MAKER,MODEL`, in any case."""
+    clip_codes: tuple[float, float] = SIGNED_WORD_RAILS
+    terminator = b"\n"
+    gap_s = 0.0
+    """The pause that the firmware needs between commands."""
+    poll_s = 0.01
+    timebase: tuple[str, int] | None = None
+    """The command for seconds a division, and the divisions, where the rate follows from them."""
+    error_query = ":SYST:ERR?"
+
+    link: Link
+
+    def __init__(self, identity: str, options: LiveOptions) -> None:
+        self.identity = identity
+        self.options = options
+        self.record_s = 0.0
+        self._fingerprint: int | None = None
+
+    @abstractmethod
+    def set_up(self) -> None:
+        """Switch the inputs on, ask for what the options want, and set every transfer format."""
+
+    @abstractmethod
+    def arm(self) -> None:
+        """Start a single acquisition."""
+
+    @abstractmethod
+    def status(self) -> Status: ...
+
+    def force(self, again: bool) -> None:  # noqa: B027 - some families choose when they arm
+        """Trigger now. `again` says that the last try did nothing."""
+
+    @abstractmethod
+    def read(self, channel: int) -> Trace:
+        """One channel of the stopped scope, with its scale fetched anew."""
+
+    def is_undisturbed(self) -> bool:
+        """Whether the scope still holds the record that it held before the channels were read."""
+        return self.status() in (Status.STOPPED, Status.DONE)
+
+    def errors(self) -> list[str]:
+        """Empty the instrument's error queue."""
+        found: list[str] = []
+        while len(found) < _MAX_ERRORS:
+            reply = self.link.ask_if_known(self.error_query)
+            if reply is None or reply.lstrip("+").startswith("0") or "no error" in reply.lower():
+                break
+            found.append(reply)
+        return found
+
+    def attach(self, link: Link) -> None:
+        self.link = link
+        link.terminator, link.gap_s = self.terminator, self.gap_s
+
+    def set_span(self, span_s: float) -> None:
+        """Make a record last this long."""
+        if self.timebase is not None:
+            command, divisions = self.timebase
+            self.link.send(f"{command} {span_s / divisions:.6E}")
+            self.record_s = span_s
+            self.link.stop.sleep(0.5)  # some scopes take this long to follow
+
+    def acquire(self) -> Chunk:
+        """All channels of one new acquisition."""
+        self.arm()
+        certainly_new = self._await_record()
+        finished_at = time.time()
+        traces = [self.read(channel) for channel in self.options.inputs]
+        if not self.is_undisturbed():
+            raise ScopeError("the scope ran again while its channels were read")
+        record = join_traces(traces, self.clip_codes)
+        self._refuse_repeat(record.samples, certainly_new)
+        self.record_s = len(record.samples) * traces[0].preamble.interval_s
+        return replace(record, unix_time_s=finished_at - self.record_s)
+
+    def _await_record(self) -> bool:
+        """Wait until the scope stops. False if it was never seen to run."""
+        limit_s = self.options.timeout_s + self.record_s
+        armed_at = time.monotonic()
+        seen_running, forced = False, False
+        next_force_s = 0.0
+        while True:
+            waited_s = time.monotonic() - armed_at
+            status = self.status()
+            if status is Status.DONE or (status is Status.STOPPED and seen_running):
+                return True
+            if status is Status.STOPPED and waited_s > _STALE_STATUS_S:
+                return False
+            if status is not Status.STOPPED:
+                seen_running = True
+                if waited_s > limit_s:
+                    raise ScopeError(f"no trigger in {limit_s:.3g} s")
+            # A force that comes a moment early is ignored, so it is repeated, ever more rarely.
+            due = status is Status.READY and waited_s >= next_force_s
+            if due and self.options.trigger == "free":
+                self.force(again=forced)
+                next_force_s = 2 * waited_s + self.record_s + _FORCE_AGAIN_S
+                forced = True
+            self.link.stop.sleep(self.poll_s)
+
+    def _refuse_repeat(self, samples: np.ndarray, certainly_new: bool) -> None:
+        """Noise never repeats, so the same samples mean that the scope did not arm."""
+        head = samples[:4096]
+        last, self._fingerprint = self._fingerprint, zlib.crc32(head.tobytes())
+        if not certainly_new and last == self._fingerprint and (head != head[0]).any():
+            raise ScopeError("the scope did not arm: it still holds the last record")
+
+
+def at_least(length: int, choices: Sequence[int]) -> int:
+    """The shortest of a family's record lengths that holds `length`, or else its longest."""
+    return next((choice for choice in choices if choice >= length), choices[-1])

@@ -1,0 +1,65 @@
+"""A serial port on pyserial itself: PyVISA reads one byte a call, and stops at every LF."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from drivers.scopes.port import ScopeError, drain
+from drivers.waiting import GLANCE_S, Stop
+
+_PIECE_BYTES = 1 << 16
+_WINDOWS_BUFFER_BYTES = 1 << 20
+
+
+class SerialPort:
+    """8N1 with no flow control, since XON/XOFF would swallow two of the byte values."""
+
+    message_ended = False
+
+    def __init__(self, name: str, baud: int, stop: Stop) -> None:
+        self.slowest_bytes_per_s = baud / 40
+        self._stop = stop
+        with self._reporting():
+            self._serial = serial.serial_for_url(
+                name, baud, timeout=GLANCE_S, write_timeout=2, xonxoff=False, exclusive=True
+            )
+        if hasattr(self._serial, "set_buffer_size"):
+            self._serial.set_buffer_size(rx_size=_WINDOWS_BUFFER_BYTES)
+
+    def write(self, data: bytes) -> None:
+        with self._reporting():
+            self._serial.write(data)
+
+    def read(self, count: int, timeout_s: float, *, line: bool = False) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            self._stop.check()
+            with self._reporting():
+                data = self._serial.read(1)
+            if data or time.monotonic() > deadline:
+                return data + self._read_waiting() if data else b""
+
+    def discard_input(self) -> bool:
+        return drain(self)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    def _read_waiting(self) -> bytes:
+        """Only what is there already: pyserial loses the bytes of a read that fails midway."""
+        data = bytearray()
+        with suppress(ScopeError), self._reporting():  # the next read meets the error again
+            while len(data) < _PIECE_BYTES and (count := self._serial.in_waiting):
+                data += self._serial.read(count)
+        return bytes(data)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, TypeError, AttributeError) as error:  # the last two: closed under a read
+            self._stop.check()
+            raise ScopeError(getattr(error.__context__, "strerror", None) or str(error)) from error

@@ -1,0 +1,1 @@
+"""Gapless sources of raw interleaved samples: TCP and standard input."""
