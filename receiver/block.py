@@ -51,6 +51,10 @@ class Block:
     """The combined points, on the same scale."""
     vectors: np.ndarray | None = field(default=None, repr=False)
     """On request: the synchronised symbol vectors before combining, (count, channels)."""
+    trained: np.ndarray | None = field(default=None, repr=False)
+    """When known symbols trained the receiver: true for each symbol that did."""
+    pattern_place: int | None = field(default=None, repr=False)
+    """With `trained`: where in the pattern the first symbol is."""
     frames: list[Any] = field(default_factory=list, repr=False)
     """With `framed`: the good frames that ended in this block."""
 

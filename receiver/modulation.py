@@ -30,6 +30,11 @@ class Modulation:
     def power(self) -> float:
         return float(np.mean(np.abs(self.points.astype(complex)) ** 2).round(6))
 
+    @property
+    def spacing(self) -> float:
+        """The distance between neighbouring points."""
+        return 2 * np.sin(np.pi / 8) if self.name == "8psk" else 2.0
+
     @cached_property
     def top_level(self) -> int:
         return round(float(self.points.real.max()))

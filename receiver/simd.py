@@ -31,6 +31,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing. It and its helpers count no references, which are atomic."""
+    options = {"cache": True, "nogil": True, "_nrt": False}
+    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+
+
 def inlined(function: _Function) -> _Function:
     """Compile a helper into the kernels that call it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}

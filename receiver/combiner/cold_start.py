@@ -1,0 +1,88 @@
+"""A first guess at the weights from moments alone, with no decisions."""
+
+import numpy as np
+
+from receiver.combiner.model import HEALTHY, Model
+from receiver.modulation import Modulation
+
+_SMALLEST_EIGENVALUE = 1e-6
+_FIXED_POINT_STEPS = 8
+
+
+def whitener(moments: np.ndarray, signals: np.ndarray, references: np.ndarray) -> np.ndarray:
+    """Columns of weights, each giving a unit-power mix of `signals` with `references` cancelled.
+
+    `moments` is the mean of y yᴴ; the other two list entries of y. The mixes are uncorrelated.
+    """
+    scale = np.sqrt(moments.diagonal().real)
+    scale[scale == 0] = 1
+    correlation = moments / np.outer(scale, scale)
+    among_references = correlation[references][:, references]
+    cancelling = np.zeros((len(moments), len(signals)), complex)
+    cancelling[signals, np.arange(len(signals))] = 1
+    cancelling[references] = -np.linalg.solve(
+        among_references + _SMALLEST_EIGENVALUE * np.eye(len(references)),
+        correlation[references][:, signals],
+    )
+    powers, mixes = np.linalg.eigh(cancelling.conj().T @ correlation @ cancelling)
+    usable = powers > _SMALLEST_EIGENVALUE
+    return cancelling @ (mixes[:, usable] / np.sqrt(powers[usable])) / scale[:, None]
+
+
+def observed_whitener(model: Model, signal_taps: int = 1, reference_taps: int = 1) -> np.ndarray:
+    """The `whitener` of the block that the model has observed, on its central taps."""
+    channel = np.arange(len(model.weights)) % model.width
+    distance = np.abs(np.arange(len(model.weights)) // model.width - model.centre_tap)
+    healthy = np.isin(channel, np.flatnonzero(model.faults == HEALTHY))
+    is_signal = channel < model.signal_channels
+    return whitener(
+        model.fresh[:-1, :-1] / model.state["fresh_count"][0],
+        np.flatnonzero(healthy & is_signal & (distance <= signal_taps // 2)),
+        np.flatnonzero(healthy & ~is_signal & (distance <= reference_taps // 2)),
+    )
+
+
+def least_kurtosis(white: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
+    """The unit mix of the columns of `white` that is least like Gaussian noise.
+
+    It needs neither carrier nor phase. The search starts from the mix most like `near`, if given.
+    """
+    if near is None:
+        energy = np.sum(np.abs(white) ** 2, axis=1)
+        mix = np.linalg.eigh((white.T * energy) @ white.conj())[1][:, 0]
+    else:
+        mix = white.T @ near.conj()
+    for _ in range(_FIXED_POINT_STEPS if len(mix) > 1 else 0):
+        z = white @ (mix / np.linalg.norm(mix)).conj()
+        mix = -white.T @ (z.conj() * (np.abs(z) ** 2 - 2) - z * np.mean(z**2).conj())
+    return mix / np.linalg.norm(mix)
+
+
+def guess_scale(z: np.ndarray, modulation: Modulation) -> tuple[float, float]:
+    """The factor that puts `z` on the constellation's scale, and the noise variance it then has.
+
+    Noise has no kurtosis, so what z has left of the constellation's gives the signal's share.
+    """
+    share = np.sqrt(np.clip(_kurtosis(z) / _kurtosis(modulation.points), 0.003, 1.0))
+    factor = np.sqrt(modulation.power / (share * np.mean(np.abs(z) ** 2)))
+    # Starting too sure of itself would trap the EM in its first decisions.
+    variance = max(modulation.power * (1 / share - 1), modulation.spacing**2 / 8)
+    return float(factor), float(variance)
+
+
+def symmetric_power(z: np.ndarray, modulation: Modulation) -> np.ndarray:
+    """z with the data taken off: the mean turns `symmetry` times as far as the carrier's phase."""
+    points, symmetry = modulation.points, modulation.symmetry
+    size = np.abs(z) / np.sqrt(np.mean(np.abs(z) ** 2))
+    # QAM's phase shows in its corners; PSK's in every point, where high powers only add noise.
+    emphasis = np.minimum(size, 1.7) ** 4 if len(points) > 8 else np.minimum(size, 1.3) ** 2
+    return np.sign(z) ** symmetry * emphasis * np.sign(np.mean(points**symmetry).real)
+
+
+def guess_phase_rad(z: np.ndarray, modulation: Modulation) -> float:
+    return float(np.angle(symmetric_power(z, modulation).sum())) / modulation.symmetry
+
+
+def _kurtosis(z: np.ndarray) -> float:
+    power = np.abs(z) ** 2
+    return float((np.mean(power**2) - np.abs(np.mean(z**2)) ** 2) / np.mean(power) ** 2 - 2)

@@ -1,0 +1,167 @@
+"""The EM's iterations over one block, from a cold start or from what earlier blocks left."""
+
+import math
+
+import numpy as np
+
+from receiver.combiner.maximise import maximise
+from receiver.combiner.model import DEAD, HEALTHY, Model, new_model
+from receiver.combiner.posterior import Alphabet, efficiency, expect
+from receiver.combiner.products import combine, sum_cross, sum_outer
+from receiver.combiner.result import Prior
+from receiver.simd import inlined, kernel
+
+_COPY_COHERENCE = 1 - 1e-6
+_MOST_WARM_ITERATIONS = 12
+_PRIOR_SYMBOLS = 1024
+
+
+def model_from(prior: Prior, signal_channels: int, channels: int, power: float) -> Model:
+    """A model that remembers `prior`, for a constellation of the given mean power."""
+    if len(prior.h) != prior.taps * channels:
+        raise ValueError(f"the prior has {len(prior.h) // prior.taps} channels, not {channels}")
+    model = new_model(signal_channels, channels, prior.taps)
+    gains = np.append(prior.h, math.sqrt(power))
+    moments = np.outer(gains, gains.conj()) + np.pad(prior.covariance, (0, 1))
+    model.carried[np.ix_(*[np.append(model.entries, -1)] * 2)] = _PRIOR_SYMBOLS * moments
+    model.state["carried_count"] = _PRIOR_SYMBOLS
+    maximise(model, 1.0)
+    return model
+
+
+@inlined
+def _fault_of(sums: np.ndarray, first: int, entry: int) -> int:
+    power = sums[entry, entry].real
+    if not power > 0:
+        return DEAD
+    for other in range(first, entry):
+        shared = sums[entry, other]
+        if shared.real**2 + shared.imag**2 > _COPY_COHERENCE * power * sums[other, other].real > 0:
+            return other - first
+    return HEALTHY
+
+
+@kernel
+def observe(model: Model, vectors: np.ndarray, count: int) -> bool:
+    """Take in a block, and find its dead and copied channels. Return whether the bench jumped."""
+    state, first = model.state[0], model.centre_tap * model.width
+    sum_outer(vectors, count, model.fresh, model.tile)
+    state.fresh_count = count
+    if count < 4:  # too few to tell: any two channels look like copies
+        return False
+    jumped = False
+    chance_ratio = 1 + 24 / math.sqrt(min(count, max(state.carried_count, 1.0)))
+    for channel in range(model.channels):
+        entry = first + channel
+        fault = _fault_of(model.fresh, first, entry)
+        now = model.fresh[entry, entry].real * state.carried_count
+        before = model.carried[entry, entry].real * count
+        jumped |= fault != model.faults[channel] or max(now, before) > chance_ratio * min(now, before)
+        model.faults[channel] = fault
+    return jumped
+
+
+@kernel
+def infer(
+    model: Model, alphabet: Alphabet, vectors: np.ndarray, soft: np.ndarray, means: np.ndarray
+) -> float:
+    """The E-step on the observed block. Return the evidence for the constellation, in nats."""
+    state, s = model.state[0], len(model.weights)
+    count = int(state.fresh_count)
+    combine(vectors, 1, count, model.weights, soft)
+    energy, evidence = expect(alphabet, state.noise_variance, soft, count, means)
+    sum_cross(vectors, count, means, model.fresh, model.tile)
+    model.fresh[s, s] = energy
+    return evidence
+
+
+@kernel
+def teach(model: Model, vectors: np.ndarray, sent: np.ndarray) -> None:
+    """In place of the E-step, when the observed block's symbols are known."""
+    count, s = int(model.state[0].fresh_count), len(model.weights)
+    sum_cross(vectors, count, sent, model.fresh, model.tile)
+    model.fresh[s, s] = 0
+    for k in range(count):
+        model.fresh[s, s] += sent[k].real ** 2 + sent[k].imag ** 2
+
+
+@kernel
+def remember(model: Model, keep: float) -> None:
+    """Move the fresh sums into the carried ones, which fade to `keep`."""
+    state = model.state[0]
+    for i in range(len(model.carried)):
+        for j in range(len(model.carried)):
+            model.carried[i, j] = keep * model.carried[i, j] + model.fresh[i, j]
+            model.fresh[i, j] = 0
+    state.carried_count = keep * state.carried_count + state.fresh_count
+    state.fresh_count = 0
+
+
+@kernel
+def share_to_keep(model: Model, information: float) -> float:
+    """Memory is long enough to cost about 0.02 dB, and no longer, since benches drift.
+
+    `information` is what a symbol tells, as a share of what a known one would.
+    """
+    state = model.state[0]
+    memory_symbols = (512 + 40 * state.unknowns) / max(information, 0.03)
+    return 1.0 if state.frozen else min(1.0, memory_symbols / max(state.carried_count, 1.0))
+
+
+@kernel
+def converge(
+    model: Model,
+    alphabet: Alphabet,
+    vectors: np.ndarray,
+    soft: np.ndarray,
+    means: np.ndarray,
+    keep: float,
+    most_iterations: int,
+) -> int:
+    """Iterate on the observed block until it moves far less than its own sampling error."""
+    iterations = 0
+    while iterations < most_iterations:
+        iterations += 1
+        infer(model, alphabet, vectors, soft, means)
+        if maximise(model, keep) * model.state[0].fresh_count < 1e-3:
+            break
+    return iterations
+
+
+@kernel
+def follow(
+    model: Model,
+    alphabet: Alphabet,
+    vectors: np.ndarray,
+    count: int,
+    soft: np.ndarray,
+    means: np.ndarray,
+    known: bool,
+) -> int:
+    """Learn from one more block of a run, and return the iterations that it took.
+
+    One is enough on a still bench. While the weights move by more than chance, the past counts
+    for less and the block is gone over again. If `known`, `means` holds the sent points.
+    """
+    state = model.state[0]
+    information = 1.0 if known else efficiency(alphabet, state.noise_variance)
+    keep = share_to_keep(model, information)
+    if observe(model, vectors, count) and not state.frozen:
+        keep = 0.0
+    iterations = 0
+    while iterations < _MOST_WARM_ITERATIONS:
+        iterations += 1
+        if known:
+            teach(model, vectors, means)
+        else:
+            infer(model, alphabet, vectors, soft, means)
+        total = keep * state.carried_count + count
+        if state.frozen or total < 16 * state.unknowns:
+            break
+        chance = 4 / max(count, 1000) + 6 * (state.unknowns + 1) * count / total**2
+        if maximise(model, keep) < chance:
+            break
+        if total > 64 * state.unknowns:
+            keep *= 0.5
+    remember(model, keep)
+    return iterations

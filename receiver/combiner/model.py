@@ -1,0 +1,137 @@
+"""The EM's state: sums over past symbols, and the weights that they imply."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.combiner.result import Prior
+from receiver.simd import COMPLEX_LANES, kernel, padded
+
+HEALTHY, DEAD = -1, -2
+"""Entries of `Model.faults`. Any other is the number of the channel that this one copies."""
+
+_STATE = np.dtype(
+    [
+        ("noise_variance", float),
+        ("carried_count", float),
+        ("fresh_count", float),
+        ("unknowns", np.int64),  # the entries of y that are in use
+        ("frozen", np.int64),  # gather sums, but leave the weights alone
+    ]
+)
+
+
+class Model(NamedTuple):
+    """A symbol vector y is `taps` rows of `width` channels: signals, references, then padding.
+
+    The sums are of [y; ŝ][y; ŝ]ᴴ, so R, c and U of the method page are one matrix.
+    """
+
+    signal_channels: int
+    channels: int
+    width: int
+    taps: int
+    centre_tap: int
+    carried: np.ndarray
+    """Sums over earlier blocks, already faded."""
+    fresh: np.ndarray
+    """Sums over the block in hand."""
+    weights: np.ndarray
+    gains: np.ndarray
+    faults: np.ndarray
+    state: np.ndarray
+    factor: np.ndarray
+    order: np.ndarray
+    tile: np.ndarray
+    """These three are scratch space."""
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self.state["noise_variance"][0])
+
+    @property
+    def unknowns(self) -> int:
+        return int(self.state["unknowns"][0])
+
+    @property
+    def tap_offsets(self) -> range:
+        return range(-self.centre_tap, self.taps - self.centre_tap)
+
+    @property
+    def entries(self) -> np.ndarray:
+        """Where in y the channels are, tap by tap, without the padding."""
+        return (np.arange(self.taps)[:, None] * self.width + np.arange(self.channels)).ravel()
+
+    def start_from(self, weights: np.ndarray, noise_variance: float) -> None:
+        self.weights[:] = weights
+        self.state["noise_variance"] = noise_variance
+
+    def with_taps(self, taps: int) -> "Model":
+        """A copy with more taps or fewer. New taps have no past, so then the sums start again."""
+        return self._rearranged(np.arange(taps) - taps // 2, taps // 2)
+
+    def mirrored(self) -> "Model":
+        """A copy for running backwards in time."""
+        return self._rearranged(np.array(self.tap_offsets[::-1]), self.taps - 1 - self.centre_tap)
+
+    def copy(self) -> "Model":
+        return self._rearranged(np.array(self.tap_offsets), self.centre_tap)
+
+    def _rearranged(self, offsets: np.ndarray, centre_tap: int) -> "Model":
+        other = new_model(self.signal_channels, self.channels, len(offsets))
+        other.faults[:], other.state[:] = self.faults, self.state
+        places = ((offsets[:, None] + self.centre_tap) * self.width + np.arange(self.width)).ravel()
+        known = (places >= 0) & (places < len(self.weights))
+        other.weights[known] = self.weights[places[known]]
+        other.gains[known] = self.gains[places[known]]
+        if known.all():
+            square = np.ix_(*[np.append(places, -1)] * 2)
+            other.carried[:], other.fresh[:] = self.carried[square], self.fresh[square]
+        else:
+            other.state["carried_count"] = other.state["fresh_count"] = 0
+        return other._replace(centre_tap=centre_tap)
+
+
+def new_model(signal_channels: int, channels: int, taps: int = 1) -> Model:
+    size = taps * padded(channels)
+    state = np.zeros(1, _STATE)
+    state["noise_variance"], state["unknowns"] = 1, taps * channels
+    return Model(
+        signal_channels,
+        channels,
+        padded(channels),
+        taps,
+        centre_tap=taps // 2,
+        carried=np.zeros((size + 1, size + 1), complex),
+        fresh=np.zeros((size + 1, size + 1), complex),
+        weights=np.zeros(size, np.complex64),
+        gains=np.zeros(size, complex),
+        faults=np.full(channels, HEALTHY, np.int64),
+        state=state,
+        factor=np.zeros((size + 1, size + 1), complex),
+        order=np.zeros(size + 1, np.int64),
+        tile=np.zeros((COMPLEX_LANES, COMPLEX_LANES), np.complex64),
+    )
+
+
+def prior_of(model: Model, power: float) -> Prior:
+    """What the model has learnt, from a constellation of the given mean power."""
+    entries = model.entries
+    covariance = noise_covariance(model.carried, model.gains, model.state, entries)
+    return Prior(model.gains[entries] * math.sqrt(power), covariance, model.taps)
+
+
+@kernel
+def noise_covariance(
+    sums: np.ndarray, h: np.ndarray, state: np.ndarray, entries: np.ndarray
+) -> np.ndarray:
+    """Σ = R - c hᴴ - h cᴴ + U h hᴴ, between the given entries of y."""
+    covariance = np.empty((len(entries), len(entries)), np.complex128)
+    s = len(h)
+    scale = 1 / max(state[0].carried_count, 1.0)
+    for row, i in enumerate(entries):
+        for column, j in enumerate(entries):
+            explained = (sums[i, s] - sums[s, s] * h[i]) * np.conj(h[j]) + h[i] * sums[s, j]
+            covariance[row, column] = (sums[i, j] - explained) * scale
+    return covariance

@@ -1,0 +1,219 @@
+"""The E-step: what each combined point z says about the point that was sent.
+
+The posterior of point a is proportional to exp(-|z - a|² / v). Square QAM splits into two real
+axes, and only the few levels near z count, so the cost does not grow with the order.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver import simd
+from receiver.modulation import Modulation, modulation_named
+from receiver.simd import LANES, Vector, fma, inlined, keep_if_less, kernel, load, pairs, store
+
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+_CIRCLE = np.exp(2j * np.pi * np.arange(8) / 8).astype(np.complex64)
+_TABLE_SNR_DB = np.arange(-15, 41)
+_LEAST_EXPONENT = -20.0  # smaller weights change nothing, and their products would be denormal
+
+
+class Alphabet(NamedTuple):
+    """A modulation, as the kernels need it."""
+
+    top_real: float
+    top_imaginary: float
+    is_circle: bool
+    size: int
+    power: float
+    symmetry: int
+    efficiencies: np.ndarray
+
+
+class Blur(NamedTuple):
+    """What the posterior needs of one noise variance, worked out once."""
+
+    sharpness: float
+    reach: int
+    decay: float
+    gaussian_sharpness: float
+    evidence_offset: float
+
+
+@cache
+def alphabet_of(name: str) -> Alphabet:
+    modulation = modulation_named(name)
+    top = float(modulation.top_level)
+    alphabet = Alphabet(
+        top_real=top,
+        top_imaginary=0.0 if name == "bpsk" else top,
+        is_circle=name == "8psk",
+        size=len(modulation.points),
+        power=modulation.power,
+        symmetry=modulation.symmetry,
+        efficiencies=np.ones(len(_TABLE_SNR_DB)),
+    )
+    alphabet.efficiencies[:] = _tabulate_efficiency(alphabet, modulation)
+    return alphabet
+
+
+def _tabulate_efficiency(alphabet: Alphabet, modulation: Modulation) -> list[float]:
+    count = 2048
+    sent = np.resize(modulation.points, count)
+    noise = np.random.default_rng(0).standard_normal(2 * count, np.float32).view(np.complex64)
+    noise /= np.std(noise)
+    means = point_buffer(count)
+    table = []
+    for snr_db in _TABLE_SNR_DB:
+        variance = modulation.power * 10 ** (-float(snr_db) / 10)
+        soft = sent + noise * variance**0.5
+        expect(alphabet, variance, soft, count, means)
+        score = (soft * means[:count].conj()).imag
+        table.append(min(1.0, 2 * float(score @ score) / (count * modulation.power * variance)))
+    return table
+
+
+def point_buffer(count: int) -> np.ndarray:
+    """Room for `count` points, and for the whole vectors that kernels write at the end."""
+    return np.zeros(count + LANES, np.complex64)
+
+
+@kernel
+def efficiency(alphabet: Alphabet, variance: float) -> float:
+    """The share of what known symbols would tell about phase or timing that blind ones do."""
+    table = alphabet.efficiencies
+    place = 10 * math.log10(alphabet.power / variance) - _TABLE_SNR_DB[0]
+    place = min(place, len(table) - 1.001) if place > 0 else 0.0
+    below = int(place)
+    return max(1e-3, table[below] + (place - below) * (table[below + 1] - table[below]))
+
+
+@inlined
+def blur_of(alphabet: Alphabet, variance: float) -> Blur:
+    total_power = alphabet.power + variance
+    return Blur(
+        1 / variance,
+        # Levels further out than this weigh under 1e-4 of the nearest.
+        int(min(alphabet.top_real, (1 + math.sqrt(1 + 9.2 * variance)) / 2)),
+        math.exp(max(-8 / variance, _LEAST_EXPONENT)),
+        1 / total_power,
+        math.log(total_power / (variance * alphabet.size)),
+    )
+
+
+@inlined
+def _exp(exponent: Vector) -> Vector:
+    """Good to 1e-5, for exponents up to 0."""
+    octaves = simd.clamp(exponent, _LEAST_EXPONENT, 0) * math.log2(math.e)
+    whole = simd.floor(octaves)
+    x = octaves - whole
+    high = fma(fma(x, 0.0134266, 0.0522427), x, 0.2412802)
+    return fma(high, x * x, fma(x, 0.6930449, 1)) * simd.power_of_two(whole)
+
+
+@inlined
+def _nearest_level(z: Vector, top: Vector) -> Vector:
+    return simd.clamp(fma(simd.floor(z * 0.5), 2, 1), 0 - top, top)
+
+
+@inlined
+def _square_posterior(z: Vector, top: Vector, blur: Blur) -> tuple[Vector, Vector, Vector, Vector]:
+    """Mean, second moment, squared distance to the nearest level, and total weight beside it."""
+    nearest = _nearest_level(z, top)
+    miss = z - nearest
+    slope = 4 * blur.sharpness
+    ratio_up, ratio_down = _exp(fma(miss, slope, -slope)), _exp(fma(miss, -slope, -slope))
+    up = down = total = simd.splat(1)
+    first = second = simd.splat(0)
+    for step in range(2, 2 * blur.reach + 1, 2):
+        up = keep_if_less(up * ratio_up, nearest + (step - 1), top)
+        down = keep_if_less(down * ratio_down, (step - 1) - nearest, top)
+        total += up + down
+        first = fma(up - down, step, first)
+        second = fma(up + down, step * step, second)
+        ratio_up, ratio_down = ratio_up * blur.decay, ratio_down * blur.decay
+    share = 1 / total
+    mean = fma(first, share, nearest)
+    return mean, fma(nearest, mean + mean - nearest, second * share), miss * miss, total
+
+
+@inlined
+def _projection(z: Vector, point: complex) -> Vector:
+    product = z * pairs(point.real, point.imag)
+    return product + simd.swap_pairs(product)
+
+
+@inlined
+def _circle_posterior(z: Vector, blur: Blur) -> tuple[Vector, Vector, Vector, Vector]:
+    best = total = mean = simd.splat(0)
+    for point in _CIRCLE:
+        best = simd.maximum(best, _projection(z, point))
+    for point in _CIRCLE:
+        weight = _exp((_projection(z, point) - best) * (2 * blur.sharpness))
+        total += weight
+        mean = fma(weight, pairs(point.real, point.imag), mean)
+    return mean / total, simd.splat(0.5), fma(z, z, 0.5 - best), pairs(total, 1)
+
+
+@inlined
+def posterior(z: Vector, alphabet: Alphabet, blur: Blur) -> tuple[Vector, Vector, Vector, Vector]:
+    """Of four points: means, second moments, and the two parts of `evidence_of`."""
+    if alphabet.is_circle:
+        mean, energy, miss, total = _circle_posterior(z, blur)
+    else:
+        top = pairs(alphabet.top_real, alphabet.top_imaginary)
+        mean, energy, miss, total = _square_posterior(z, top, blur)
+    exponent = fma(z * z, blur.gaussian_sharpness, blur.evidence_offset / 2) - miss * blur.sharpness
+    return mean, energy, exponent, total
+
+
+@inlined
+def evidence_of(exponents: Vector, totals: Vector) -> float:
+    """Log-likelihood ratio of the constellation against Gaussian noise of the same power."""
+    return simd.lane_sum(exponents) + math.log(simd.lane_product(totals))
+
+
+@kernel
+def expect(
+    alphabet: Alphabet, variance: float, soft: np.ndarray, count: int, means: np.ndarray
+) -> tuple[float, float]:
+    """Write the posterior means. Return the summed second moments, and the evidence in nats."""
+    blur = blur_of(alphabet, variance)
+    lane_numbers = load(_LANE_NUMBERS, 0)
+    energy = evidence = 0.0
+    # Short stretches keep the float32 sums exact enough and the product of totals in range.
+    for start in range(0, 2 * count, 16 * LANES):
+        energies = exponents = simd.splat(0)
+        totals = simd.splat(1)
+        for at in range(start, min(start + 16 * LANES, 2 * count), LANES):
+            mean, moment, exponent, total = posterior(load(soft, at), alphabet, blur)
+            store(means, at, mean)
+            left = 2 * count - at
+            energies += keep_if_less(moment, lane_numbers, left)
+            exponents += keep_if_less(exponent, lane_numbers, left)
+            totals *= simd.maximum(keep_if_less(total, lane_numbers, left), 1)
+        energy += simd.lane_sum(energies)
+        evidence += evidence_of(exponents, totals)
+    return energy, evidence
+
+
+def decide(modulation: Modulation, soft: np.ndarray) -> np.ndarray:
+    """The points nearest to `soft`, which are also the likeliest."""
+    if modulation.name == "8psk":
+        return modulation.nearest_points(soft)
+    alphabet = alphabet_of(modulation.name)
+    points = np.empty(len(soft), np.complex64)
+    _slice_axes(soft.view(np.float32), alphabet.top_real, points.view(np.float32))
+    if not alphabet.top_imaginary:
+        points.imag = 0
+    return points
+
+
+@kernel
+def _slice_axes(values: np.ndarray, top: float, levels: np.ndarray) -> None:
+    limit, one, half = np.float32(top), np.float32(1), np.float32(0.5)
+    for at in range(len(values)):
+        pair = np.floor(values[at] * half)
+        levels[at] = min(max(pair + pair + one, -limit), limit)

@@ -1,0 +1,122 @@
+"""The three products over a block of symbol vectors that the EM is made of.
+
+Vectors are complex64 rows, padded to whole SIMD vectors. Float32 sums are kept short and added up
+in double precision: the noise that is left is a small difference between large moments.
+"""
+
+import numpy as np
+
+from receiver import simd
+from receiver.simd import (
+    COMPLEX_LANES,
+    LANES,
+    Vector,
+    broadcast,
+    fma,
+    inlined,
+    kernel,
+    load,
+    store,
+    swap_pairs,
+)
+
+_STRETCH = 128
+
+
+@inlined
+def _dot(rows: np.ndarray, start: int, weights: np.ndarray) -> Vector:
+    """conj(w) y, still to be summed over the four complex lanes."""
+    direct = crossed = simd.splat(0)
+    for at in range(0, 2 * len(weights), LANES):
+        y, w = load(rows, start + at), load(weights, at)
+        direct, crossed = fma(y, w, direct), fma(y, swap_pairs(w), crossed)
+    return simd.pairs(direct + swap_pairs(direct), crossed - swap_pairs(crossed))
+
+
+@kernel
+def combine(rows: np.ndarray, hop: int, count: int, weights: np.ndarray, soft: np.ndarray) -> None:
+    """soft[k] = wᴴy, where y starts at row k * hop and runs on for as long as the weights."""
+    step = 2 * hop * rows.shape[1]
+    last = (count - 1) * step
+    for k in range(0, count, COMPLEX_LANES):
+        first = k * step
+        four = simd.complex_sums(
+            _dot(rows, first, weights),
+            _dot(rows, min(first + step, last), weights),
+            _dot(rows, min(first + 2 * step, last), weights),
+            _dot(rows, min(first + 3 * step, last), weights),
+        )
+        store(soft, 2 * k, four)
+
+
+@inlined
+def _correlate(vectors: np.ndarray, row: int, means: np.ndarray, start: int, stop: int) -> Vector:
+    """Σ y ŝ* for the four entries of y from `row` on."""
+    by_real = by_imaginary = simd.splat(0)
+    for k in range(start, stop):
+        y = load(vectors, 2 * (k * vectors.shape[1] + row))
+        by_real = fma(y, broadcast(means, 2 * k), by_real)
+        by_imaginary = fma(y, broadcast(means, 2 * k + 1), by_imaginary)
+    return _joined(by_real, by_imaginary)
+
+
+@inlined
+def _joined(by_real: Vector, by_imaginary: Vector) -> Vector:
+    """y x*, from y Re(x) and y Im(x)."""
+    return fma(swap_pairs(by_imaginary), simd.pairs(1, -1), by_real)
+
+
+@kernel
+def sum_cross(
+    vectors: np.ndarray, count: int, means: np.ndarray, sums: np.ndarray, tile: np.ndarray
+) -> None:
+    """Write Σ y ŝ* into the last column of `sums`, and its conjugate into the last row."""
+    size = vectors.shape[1]
+    for row in range(size):
+        sums[row, size] = 0
+    for start in range(0, count, _STRETCH):
+        stop = min(start + _STRETCH, count)
+        for row in range(0, size, COMPLEX_LANES):
+            store(tile, 0, _correlate(vectors, row, means, start, stop))
+            for lane in range(COMPLEX_LANES):
+                sums[row + lane, size] += tile[0, lane]
+    for row in range(size):
+        sums[size, row] = np.conj(sums[row, size])
+
+
+@inlined
+def _outer_tile(
+    vectors: np.ndarray, row: int, column: int, start: int, stop: int, tile: np.ndarray
+) -> None:
+    """tile[j, i] = Σ y[row + i] y[column + j]*, in eight registers."""
+    width = 2 * vectors.shape[1]
+    a = b = c = d = e = f = g = h = simd.splat(0)
+    for k in range(start, stop):
+        y, x = load(vectors, k * width + 2 * row), k * width + 2 * column
+        a, b = fma(y, broadcast(vectors, x), a), fma(y, broadcast(vectors, x + 1), b)
+        c, d = fma(y, broadcast(vectors, x + 2), c), fma(y, broadcast(vectors, x + 3), d)
+        e, f = fma(y, broadcast(vectors, x + 4), e), fma(y, broadcast(vectors, x + 5), f)
+        g, h = fma(y, broadcast(vectors, x + 6), g), fma(y, broadcast(vectors, x + 7), h)
+    store(tile, 0, _joined(a, b))
+    store(tile, LANES, _joined(c, d))
+    store(tile, 2 * LANES, _joined(e, f))
+    store(tile, 3 * LANES, _joined(g, h))
+
+
+@kernel
+def sum_outer(vectors: np.ndarray, count: int, sums: np.ndarray, tile: np.ndarray) -> None:
+    """Write Σ y yᴴ into the top left of `sums`."""
+    size = vectors.shape[1]
+    for row in range(size):
+        for column in range(size):
+            sums[row, column] = 0
+    for start in range(0, count, _STRETCH):
+        for row in range(0, size, COMPLEX_LANES):
+            for column in range(0, row + 1, COMPLEX_LANES):
+                _outer_tile(vectors, row, column, start, min(start + _STRETCH, count), tile)
+                for j in range(COMPLEX_LANES):
+                    for i in range(COMPLEX_LANES):
+                        sums[column + j, row + i] += np.conj(tile[j, i])
+    for row in range(size):
+        for column in range(row):
+            sums[row, column] = np.conj(sums[column, row])
