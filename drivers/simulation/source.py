@@ -1,6 +1,8 @@
 """The simulated bench as a source of samples."""
 
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from drivers.simulation.bench import Bench
 from drivers.simulation.noise import Noise
 from drivers.simulation.signal import Oscillator, Signal, Waveform, unit_phasors
 from drivers.source import Chunk, Source
+from drivers.waiting import ClosedError, Stop
 
 _CHUNK_SAMPLES = 1 << 16
+_PACED_CHUNK_S = 0.05
 _DRIFT_BANDWIDTHS = 1e5
 _UNLOCKED_NOISE = 3.0
 _DEAD_NOISE = 0.01
@@ -21,7 +25,8 @@ class SimulatedBench(Source):
     """Plays `waveform` through `bench`, for `total_samples` or for ever, in constant memory.
 
     With `record_samples` it acts as a scope: each record is a segment, and `gap_samples` pass
-    between records. The samples depend on the seed, never on how they are read.
+    between records. The samples depend on the seed, never on how they are read. With
+    `paced`, no chunk comes before its time.
     """
 
     identity = "whrx simulated bench"
@@ -34,6 +39,7 @@ class SimulatedBench(Source):
         total_samples: int | None = None,
         record_samples: int | None = None,
         gap_samples: int = 0,
+        paced: bool = False,
         seed: int = 0,
     ) -> None:
         if seed < 0 or gap_samples < 0 or (record_samples is not None and record_samples < 1):
@@ -49,12 +55,34 @@ class SimulatedBench(Source):
         self._stray = Oscillator(bench.stray_hz / bench.sample_rate_hz, self._count)
         self._position = 0
         self._held = 0, self._frame(0)
+        self._paced, self._stop = paced, Stop()
+
+    @property
+    def row_bytes(self) -> int:
+        """The size of one sample of every channel."""
+        return self._held[1][:, 0].nbytes
 
     def __iter__(self) -> Iterator[Chunk]:
+        started, rate_hz = time.monotonic(), self.bench.sample_rate_hz
+        size = (
+            min(_CHUNK_SAMPLES, 1 + int(_PACED_CHUNK_S * rate_hz))
+            if self._paced
+            else _CHUNK_SAMPLES
+        )
+        with suppress(ClosedError):
+            for chunk in self._chunks(size):
+                due_s = self._position / rate_hz if self._paced else 0
+                self._stop.sleep(started + due_s - time.monotonic())
+                yield chunk
+
+    def close(self) -> None:
+        self._stop.requested = True
+
+    def _chunks(self, size: int) -> Iterator[Chunk]:
         done, record = 0, self._record_samples
         while self.total_samples is None or done < self.total_samples:
-            left = _CHUNK_SAMPLES if self.total_samples is None else self.total_samples - done
-            count = min(left, _CHUNK_SAMPLES, record - done % record if record else left)
+            left = size if self.total_samples is None else self.total_samples - done
+            count = min(left, size, record - done % record if record else left)
             starts = done % record == 0 if record else done == 0
             done += count
             ends = record is not None and done % record == 0

@@ -49,6 +49,13 @@ def pattern_points(pattern: str, modulation: str) -> np.ndarray:
     return pattern_named(pattern, modulation)[:]
 
 
+def random_pattern(modulation: str, seed: int) -> Pattern:
+    """Random data, as long as a pattern file may be."""
+    alphabet, random = modulation_named(modulation), np.random.default_rng([seed, 0, 3])
+    labels = random.integers(len(alphabet.points), size=MAX_FILE_POINTS, dtype=np.uint8)
+    return Pattern("random", alphabet, labels)
+
+
 @cache
 def _prbs_pattern(name: str, modulation: str) -> Pattern:
     """The bits fill symbols without a break, so the symbols repeat after as many as the bits do."""
