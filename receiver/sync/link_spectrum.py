@@ -1,0 +1,88 @@
+"""The spectrum of a stretch of input, with the references cancelled at each frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# A strong tone or 1/f noise would leak everywhere from a sharp edge.
+_TAPERED_SHARE = 0.03
+_BINS_A_REFERENCE = 32
+_TONE_CELL_BINS = 128
+_TONE_OVER_MEDIAN = 60
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One transform of the whole stretch, by rising frequency; one-sided for real input."""
+
+    bins: np.ndarray
+    first_hz: float
+    bin_hz: float
+
+    def frequency_hz(self, index: float) -> float:
+        return self.first_hz + index * self.bin_hz
+
+    def band(self, start: int, stop: int) -> np.ndarray:
+        """Bins `start` to `stop`, with zeros beyond either end."""
+        inside = self.bins[max(start, 0) : max(stop, 0)].astype(complex)
+        before = min(max(-start, 0), stop - start)
+        return np.pad(inside, (before, stop - start - before - len(inside)))
+
+    def without(self, references: Sequence["Spectrum"]) -> "Spectrum":
+        """What is left after a least-squares fit of the references in each narrow band."""
+        if not references:
+            return self
+        width = _BINS_A_REFERENCE * max(2, len(references))
+        target = _in_rows(self.bins, width)[..., None]
+        basis = np.stack([_in_rows(each.bins, width) for each in references], axis=-1)
+        basis /= np.linalg.norm(basis, axis=1, keepdims=True) + 1e-30
+        # A stray tone must not decide the weights of the bins around it.
+        power = np.sum(np.abs(basis) ** 2, axis=-1, keepdims=True) + 1e-30
+        weights = np.minimum(1, 4 * np.median(power, axis=1, keepdims=True) / power)
+        adjoint = (basis * weights).conj().swapaxes(1, 2)
+        gram = (adjoint @ basis).astype(complex)
+        loading = 1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-20
+        fit = np.linalg.solve(gram + loading * np.eye(len(references)), adjoint @ target)
+        left = (target - basis @ fit.astype(np.complex64)).ravel()[: len(self.bins)]
+        return Spectrum(left, self.first_hz, self.bin_hz)
+
+    def strongest_tone_hz(self) -> float | None:
+        """The strongest line that stands clear of the noise around it, DC aside."""
+        power = _in_rows(np.abs(self.bins) ** 2, _TONE_CELL_BINS)
+        clear = power > _TONE_OVER_MEDIAN * np.median(power, axis=1, keepdims=True)
+        lines = (power * clear).ravel()[: len(self.bins)]
+        # Drift and 1/f noise pile up in the lowest bins.
+        dc = round(-self.first_hz / self.bin_hz)
+        lines[max(dc - 16, 0) : dc + 17] = 0
+        return self.frequency_hz(int(lines.argmax())) if lines.any() else None
+
+
+def spectrum_of(channel: np.ndarray, sample_rate_hz: float) -> Spectrum:
+    """At unit power, so that units do not matter. Samples that are not finite count as silence."""
+    values = channel[: fast_length(len(channel))]
+    values = values.astype(np.result_type(values, float))
+    finite = np.isfinite(values)
+    values[~finite] = 0
+    values /= np.abs(values).max() or 1
+    values -= values.sum() / max(finite.sum(), 1)
+    values[~finite] = 0
+    values /= np.sqrt(np.vdot(values, values).real) or 1
+    edge = np.sin(np.linspace(0, np.pi / 2, int(len(values) * _TAPERED_SHARE))) ** 2
+    values[: len(edge)] *= edge
+    values[len(values) - len(edge) :] *= edge[::-1]
+    bin_hz = sample_rate_hz / len(values)
+    if np.iscomplexobj(values):
+        bins = np.fft.fftshift(np.fft.fft(values))
+        return Spectrum(bins.astype(np.complex64), -(len(values) // 2) * bin_hz, bin_hz)
+    return Spectrum(np.fft.rfft(values).astype(np.complex64), 0.0, bin_hz)
+
+
+def fast_length(limit: int) -> int:
+    """The longest transform up to `limit` that has only small factors."""
+    odd_parts = (3**threes * 5**fives for threes in range(6) for fives in range(4))
+    return max(odd << ((limit // odd).bit_length() - 1) for odd in odd_parts if odd <= limit)
+
+
+def _in_rows(values: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(values, (0, -len(values) % width), mode="symmetric").reshape(-1, width)
