@@ -53,7 +53,7 @@ class Settings:
     pattern: str | None = None
     """prbs7, prbs15, prbs23, or the path of an .npy file of the repeating sent points."""
     train: bool = False
-    """Where blind lock fails, let half of the pattern's symbols train the receiver."""
+    """Half of the pattern's symbols train the receiver always, not only where blind lock fails."""
     framed: bool = False
 
     def __post_init__(self) -> None:
@@ -90,7 +90,9 @@ class Settings:
         numbers = [*signal, *reference]
         for number in numbers:
             if not isinstance(number, Integral) or not 1 <= number <= channel_count:
-                raise ValueError(f"there is no channel {number}: the input has 1 to {channel_count}")
+                raise ValueError(
+                    f"there is no channel {number}: the input has 1 to {channel_count}"
+                )
             if numbers.count(number) > 1:
                 raise ValueError(f"channel {number} is named twice: give each channel one role")
         if not signal:
@@ -130,7 +132,9 @@ class Settings:
                 raise ValueError(f"the {name} rate must be a positive number of Hz, not {rate:g}")
         if self.takes_symbol_vectors:
             if self.carrier_hz != 0:
-                raise ValueError("at one sample a symbol the input is symbol vectors: use carrier 0")
+                raise ValueError(
+                    "at one sample a symbol the input is symbol vectors: use carrier 0"
+                )
             return
         if not 2 * (1 - 1e-6) <= self.samples_per_symbol <= MAX_SAMPLES_PER_SYMBOL * (1 + 1e-6):
             raise ValueError(

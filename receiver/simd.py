@@ -6,14 +6,17 @@ complex numbers. Arithmetic operators work between vectors and with numbers. Loa
 a C-contiguous array of any shape and an index counted in its real scalars; they check no bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from receiver.jit import inlined, kernel, lean_kernel  # noqa: F401
 
 LANES = 8
 COMPLEX_LANES = LANES // 2
@@ -21,31 +24,20 @@ COMPLEX_LANES = LANES // 2
 Vector = Any
 """How kernels annotate a vector; it exists only in compiled code."""
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use, cache on disk, and release the GIL."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-def lean_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing. It and its helpers count no references, which are atomic."""
-    options = {"cache": True, "nogil": True, "_nrt": False}
-    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
-
-
-def inlined(function: _Function) -> _Function:
-    """Compile a helper into the kernels that call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def padded(channels: int) -> int:
     """The complex columns that hold `channels` in whole vectors."""
     return -(-channels // COMPLEX_LANES) * COMPLEX_LANES
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """A complex64 array in which no vector straddles two cache lines."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 8, np.complex64)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size].reshape(shape)
 
 
 class _VectorType(types.Type):

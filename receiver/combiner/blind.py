@@ -162,7 +162,9 @@ class EMCombiner:
             expect(self._alphabet, model.noise_variance, soft, len(soft), means)
             means = means[: len(soft)]
             if self._calibrate and means.any():
-                stretch = math.sqrt(self._modulation.power * len(means) / np.vdot(means, means).real)
+                stretch = math.sqrt(
+                    self._modulation.power * len(means) / np.vdot(means, means).real
+                )
                 means *= stretch
                 h /= stretch
             if self._detection == "nearest":
@@ -181,6 +183,6 @@ class EMCombiner:
 def _turn(model: Model, phase_rad: float) -> None:
     """Adjust the model to a signal whose phase is `phase_rad` further on."""
     phasor = np.exp(1j * phase_rad)
-    for turning in model.weights, model.gains, model.carried[:-1, -1]:
+    for turning in model.weights, model.earlier_weights, model.gains, model.carried[:-1, -1]:
         turning *= phasor
     model.carried[-1, :-1] *= phasor.conjugate()

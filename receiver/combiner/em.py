@@ -9,7 +9,7 @@ from receiver.combiner.model import DEAD, HEALTHY, Model, new_model
 from receiver.combiner.posterior import Alphabet, efficiency, expect
 from receiver.combiner.products import combine, sum_cross, sum_outer
 from receiver.combiner.result import Prior
-from receiver.simd import inlined, kernel
+from receiver.jit import inlined, lean_kernel
 
 _COPY_COHERENCE = 1 - 1e-6
 _MOST_WARM_ITERATIONS = 12
@@ -41,7 +41,7 @@ def _fault_of(sums: np.ndarray, first: int, entry: int) -> int:
     return HEALTHY
 
 
-@kernel
+@lean_kernel
 def observe(model: Model, vectors: np.ndarray, count: int) -> bool:
     """Take in a block, and find its dead and copied channels. Return whether the bench jumped."""
     state, first = model.state[0], model.centre_tap * model.width
@@ -56,12 +56,14 @@ def observe(model: Model, vectors: np.ndarray, count: int) -> bool:
         fault = _fault_of(model.fresh, first, entry)
         now = model.fresh[entry, entry].real * state.carried_count
         before = model.carried[entry, entry].real * count
-        jumped |= fault != model.faults[channel] or max(now, before) > chance_ratio * min(now, before)
+        jumped |= fault != model.faults[channel] or max(now, before) > chance_ratio * min(
+            now, before
+        )
         model.faults[channel] = fault
     return jumped
 
 
-@kernel
+@lean_kernel
 def infer(
     model: Model, alphabet: Alphabet, vectors: np.ndarray, soft: np.ndarray, means: np.ndarray
 ) -> float:
@@ -75,7 +77,7 @@ def infer(
     return evidence
 
 
-@kernel
+@lean_kernel
 def teach(model: Model, vectors: np.ndarray, sent: np.ndarray) -> None:
     """In place of the E-step, when the observed block's symbols are known."""
     count, s = int(model.state[0].fresh_count), len(model.weights)
@@ -85,7 +87,7 @@ def teach(model: Model, vectors: np.ndarray, sent: np.ndarray) -> None:
         model.fresh[s, s] += sent[k].real ** 2 + sent[k].imag ** 2
 
 
-@kernel
+@lean_kernel
 def remember(model: Model, keep: float) -> None:
     """Move the fresh sums into the carried ones, which fade to `keep`."""
     state = model.state[0]
@@ -97,18 +99,18 @@ def remember(model: Model, keep: float) -> None:
     state.fresh_count = 0
 
 
-@kernel
+@lean_kernel
 def share_to_keep(model: Model, information: float) -> float:
-    """Memory is long enough to cost about 0.02 dB, and no longer, since benches drift.
+    """On a still bench the memory is long enough to cost about 0.02 dB.
 
     `information` is what a symbol tells, as a share of what a known one would.
     """
     state = model.state[0]
-    memory_symbols = (512 + 40 * state.unknowns) / max(information, 0.03)
+    memory_symbols = (512 + 40 * state.unknowns) / (max(information, 0.03) * state.haste)
     return 1.0 if state.frozen else min(1.0, memory_symbols / max(state.carried_count, 1.0))
 
 
-@kernel
+@lean_kernel
 def converge(
     model: Model,
     alphabet: Alphabet,
@@ -128,7 +130,7 @@ def converge(
     return iterations
 
 
-@kernel
+@lean_kernel
 def follow(
     model: Model,
     alphabet: Alphabet,
@@ -164,4 +166,29 @@ def follow(
         if total > 64 * state.unknowns:
             keep *= 0.5
     remember(model, keep)
+    _watch_drift(model, count, information)
     return iterations
+
+
+@inlined
+def _watch_drift(model: Model, count: int, information: float) -> None:
+    """Shorten the memory while the weights travel further than chance would take them.
+
+    Lag and estimation noise cost least together when, over two memories, they travel about two
+    and a half times as far.
+    """
+    state, weights, earlier = model.state[0], model.weights, model.earlier_weights
+    if state.watched_count > 2 * state.carried_count:
+        travel = 0.0
+        for i in range(len(weights)):
+            for j in range(len(weights)):
+                moved = np.conj(weights[i] - earlier[i]) * (weights[j] - earlier[j])
+                travel += (moved * model.carried[i, j]).real
+        by_chance = state.noise_variance * (state.unknowns + 1) / information
+        change = min(max((travel / (2.5 * by_chance)) ** (1 / 3), 0.85), 2.0)
+        state.haste = min(max(state.haste * change, 1.0), 8.0)
+        state.watched_count = 0
+    if state.watched_count == 0:
+        for i in range(len(weights)):
+            earlier[i] = weights[i]
+    state.watched_count += count

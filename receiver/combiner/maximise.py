@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from receiver.combiner.model import HEALTHY, Model
-from receiver.simd import inlined, kernel
+from receiver.jit import inlined, lean_kernel
 
 _LOADING = 3e-7
 """Added to the diagonal, relatively: about the rounding error of the float32 sums."""
@@ -75,7 +75,7 @@ def _solve_weights(model: Model, size: int) -> float:
     return moved
 
 
-@kernel
+@lean_kernel
 def maximise(model: Model, keep: float) -> float:
     """Fit the fresh sums plus `keep` of the carried ones. Return the change, relative to the noise.
 

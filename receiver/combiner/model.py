@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.combiner.result import Prior
-from receiver.simd import COMPLEX_LANES, kernel, padded
+from receiver.jit import kernel
+from receiver.simd import COMPLEX_LANES, padded
 
 HEALTHY, DEAD = -1, -2
 """Entries of `Model.faults`. Any other is the number of the channel that this one copies."""
@@ -17,6 +18,8 @@ _STATE = np.dtype(
         ("carried_count", float),
         ("fresh_count", float),
         ("unknowns", np.int64),  # the entries of y that are in use
+        ("haste", float),  # how many times shorter than on a still bench the memory is
+        ("watched_count", float),  # symbols since `earlier_weights`
         ("frozen", np.int64),  # gather sums, but leave the weights alone
     ]
 )
@@ -38,6 +41,7 @@ class Model(NamedTuple):
     fresh: np.ndarray
     """Sums over the block in hand."""
     weights: np.ndarray
+    earlier_weights: np.ndarray
     gains: np.ndarray
     faults: np.ndarray
     state: np.ndarray
@@ -81,6 +85,7 @@ class Model(NamedTuple):
     def _rearranged(self, offsets: np.ndarray, centre_tap: int) -> "Model":
         other = new_model(self.signal_channels, self.channels, len(offsets))
         other.faults[:], other.state[:] = self.faults, self.state
+        other.state["watched_count"] = 0
         places = ((offsets[:, None] + self.centre_tap) * self.width + np.arange(self.width)).ravel()
         known = (places >= 0) & (places < len(self.weights))
         other.weights[known] = self.weights[places[known]]
@@ -96,7 +101,7 @@ class Model(NamedTuple):
 def new_model(signal_channels: int, channels: int, taps: int = 1) -> Model:
     size = taps * padded(channels)
     state = np.zeros(1, _STATE)
-    state["noise_variance"], state["unknowns"] = 1, taps * channels
+    state["noise_variance"], state["haste"], state["unknowns"] = 1, 1, taps * channels
     return Model(
         signal_channels,
         channels,
@@ -106,6 +111,7 @@ def new_model(signal_channels: int, channels: int, taps: int = 1) -> Model:
         carried=np.zeros((size + 1, size + 1), complex),
         fresh=np.zeros((size + 1, size + 1), complex),
         weights=np.zeros(size, np.complex64),
+        earlier_weights=np.zeros(size, np.complex64),
         gains=np.zeros(size, complex),
         faults=np.full(channels, HEALTHY, np.int64),
         state=state,

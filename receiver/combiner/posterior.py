@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver import simd
+from receiver.jit import inlined, lean_kernel
 from receiver.modulation import Modulation, modulation_named
-from receiver.simd import LANES, Vector, fma, inlined, keep_if_less, kernel, load, pairs, store
+from receiver.simd import LANES, Vector, fma, keep_if_less, load, pairs, store
 
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 _CIRCLE = np.exp(2j * np.pi * np.arange(8) / 8).astype(np.complex64)
@@ -80,7 +81,7 @@ def point_buffer(count: int) -> np.ndarray:
     return np.zeros(count + LANES, np.complex64)
 
 
-@kernel
+@lean_kernel
 def efficiency(alphabet: Alphabet, variance: float) -> float:
     """The share of what known symbols would tell about phase or timing that blind ones do."""
     table = alphabet.efficiencies
@@ -175,7 +176,7 @@ def evidence_of(exponents: Vector, totals: Vector) -> float:
     return simd.lane_sum(exponents) + math.log(simd.lane_product(totals))
 
 
-@kernel
+@lean_kernel
 def expect(
     alphabet: Alphabet, variance: float, soft: np.ndarray, count: int, means: np.ndarray
 ) -> tuple[float, float]:
@@ -211,7 +212,7 @@ def decide(modulation: Modulation, soft: np.ndarray) -> np.ndarray:
     return points
 
 
-@kernel
+@lean_kernel
 def _slice_axes(values: np.ndarray, top: float, levels: np.ndarray) -> None:
     limit, one, half = np.float32(top), np.float32(1), np.float32(0.5)
     for at in range(len(values)):

@@ -7,18 +7,8 @@ in double precision: the noise that is left is a small difference between large 
 import numpy as np
 
 from receiver import simd
-from receiver.simd import (
-    COMPLEX_LANES,
-    LANES,
-    Vector,
-    broadcast,
-    fma,
-    inlined,
-    kernel,
-    load,
-    store,
-    swap_pairs,
-)
+from receiver.jit import inlined, lean_kernel
+from receiver.simd import COMPLEX_LANES, LANES, Vector, broadcast, fma, load, store, swap_pairs
 
 _STRETCH = 128
 
@@ -33,7 +23,7 @@ def _dot(rows: np.ndarray, start: int, weights: np.ndarray) -> Vector:
     return simd.pairs(direct + swap_pairs(direct), crossed - swap_pairs(crossed))
 
 
-@kernel
+@lean_kernel
 def combine(rows: np.ndarray, hop: int, count: int, weights: np.ndarray, soft: np.ndarray) -> None:
     """soft[k] = wᴴy, where y starts at row k * hop and runs on for as long as the weights."""
     step = 2 * hop * rows.shape[1]
@@ -66,7 +56,7 @@ def _joined(by_real: Vector, by_imaginary: Vector) -> Vector:
     return fma(swap_pairs(by_imaginary), simd.pairs(1, -1), by_real)
 
 
-@kernel
+@lean_kernel
 def sum_cross(
     vectors: np.ndarray, count: int, means: np.ndarray, sums: np.ndarray, tile: np.ndarray
 ) -> None:
@@ -103,7 +93,7 @@ def _outer_tile(
     store(tile, 3 * LANES, _joined(g, h))
 
 
-@kernel
+@lean_kernel
 def sum_outer(vectors: np.ndarray, count: int, sums: np.ndarray, tile: np.ndarray) -> None:
     """Write Σ y yᴴ into the top left of `sums`."""
     size = vectors.shape[1]

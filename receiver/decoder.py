@@ -1,0 +1,96 @@
+"""The receiver's second half: from baseband to blocks."""
+
+from typing import Any
+
+import numpy as np
+
+from receiver.block import Block
+from receiver.blocking import BlockCutter, measure
+from receiver.combiner.baselines import make_baseline
+from receiver.combiner.em import model_from
+from receiver.combiner.model import prior_of
+from receiver.combiner.result import Prior
+from receiver.data import reader_for
+from receiver.data.pattern import pattern_named
+from receiver.frontend import Baseband, FrontEnd
+from receiver.settings import Settings
+from receiver.sync.link import Link
+from receiver.sync.rehearsal import rehearse
+from receiver.sync.synchroniser import Synchroniser
+
+
+class Decoder:
+    """Synchronises, combines, cuts into blocks, and reads patterns or frames."""
+
+    def __init__(self, settings: Settings, channel_count: int, *, prior: Prior | None = None):
+        self.keep_vectors = False
+        """Whether blocks get their `vectors`."""
+        roles = settings.roles(channel_count)
+        link = self._link = Link(settings, roles, FrontEnd(settings, channel_count).decimation)
+        signals, references = len(roles.signal), len(roles.reference)
+        model = prior and model_from(prior, signals, signals + references, link.modulation.power)
+        pattern = pattern_named(settings.pattern, settings.modulation) if settings.pattern else None
+        self._synchroniser = Synchroniser(link, model, pattern)
+        self._cutter = BlockCutter(link)
+        self._reader = reader_for(settings)
+        self._baseline = None
+        if settings.combiner != "em":
+            self._baseline = make_baseline(
+                settings.combiner, signals, references, settings.modulation
+            )
+
+    @property
+    def prior(self) -> Prior | None:
+        model = self._synchroniser.model
+        return model and prior_of(model, self._link.modulation.power)
+
+    @property
+    def hint(self) -> str | None:
+        """Why the last signal that was seen gave no lock."""
+        return self._synchroniser.acquirer.hint
+
+    def data_summary(self) -> dict[str, Any]:
+        return self._reader.summary() if self._reader else {}
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel, so that none holds up a live source."""
+        rehearse(self._link.settings.modulation)
+
+    def process(self, baseband: Baseband) -> list[Block]:
+        synchroniser, cutter = self._synchroniser, self._cutter
+        synchroniser.keep_vectors = self.keep_vectors or self._baseline is not None
+        cutter.segment_start = baseband.segment_start
+        cutter.notices += baseband.notices
+        found = synchroniser.process(baseband.samples)
+        if baseband.ends_segment:
+            found += synchroniser.flush()
+        blocks = [block for each in found for block in cutter.process(each)]
+        if baseband.ends_segment:
+            blocks += cutter.flush()
+        if self._baseline:
+            for block in blocks:
+                self._recombine(block)
+        if self._reader:
+            blocks = [done for block in blocks for done in self._reader.process(block)]
+            if baseband.ends_segment:
+                blocks += self._reader.flush()
+        return blocks
+
+    def _recombine(self, block: Block) -> None:
+        """Put another combiner's result in place of the EM's, on the same synchronised vectors."""
+        assert self._baseline
+        if block.vectors is None:
+            return
+        if not block.continues:
+            self._baseline.reset()
+        combined = self._baseline.process(block.vectors)
+        # Both are blind, so each has its own turn of the constellation; the lock's must hold.
+        step_rad = 2 * np.pi / self._link.modulation.symmetry
+        turns = round(np.angle(np.vdot(combined.soft, block.soft)) / step_rad)
+        turn = np.complex64(np.exp(1j * step_rad * turns).round(15))
+        block.soft, block.weights = combined.soft * turn, combined.weights * turn.conjugate()
+        block.symbols = self._link.modulation.nearest_points(block.soft)
+        block.iterations = combined.iterations
+        measure(block, self._link.modulation.power, combined.noise_variance)
+        if not self.keep_vectors:
+            block.vectors = None

@@ -1,0 +1,1 @@
+"""Finds and follows the timing and the carrier, after the references are cancelled."""

@@ -1,0 +1,109 @@
+"""Finds a signal, and its symbol clock, from the two edges of its spectrum.
+
+In a linearly modulated signal the upper edge is a copy of the lower, one symbol rate away. So
+their product holds a line, whose frequency is the clock's error and whose phase is the timing.
+The line needs no carrier and no open eye, and noise and bare tones have none. Each edge is
+narrow, so that three taps cancel the references there whatever their skew.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.combiner.cold_start import observed_whitener
+from receiver.combiner.em import observe
+from receiver.sync.history import History
+from receiver.sync.link import Link, stacked
+from receiver.sync.resampler import resample
+
+CELL_SYMBOLS = 32
+"""Products are summed over cells this long, across which the line hardly turns."""
+CLOCK_RANGE = 0.0065
+_ROW_SYMBOLS = 4
+_ROWS_IN_CELL = CELL_SYMBOLS // _ROW_SYMBOLS
+
+
+class Clock(NamedTuple):
+    position: float
+    """Of one symbol's peak, in samples."""
+    period: float
+
+
+class Edges:
+    """The products of the band edges over `cells` cells from `start`, around a trial carrier."""
+
+    def __init__(
+        self, link: Link, history: History, start: float, cells: int, carrier_step_rad: float
+    ) -> None:
+        self._link, self._start = link, start
+        (upper, self._upper_mixes), (lower, self._lower_mixes) = (
+            self._edge(history, cells, carrier_step_rad + side * np.pi / link.period)
+            for side in (1, -1)
+        )
+        self._sums = upper.transpose(0, 2, 1) @ lower.conj()
+        powers = [np.sum(edge.real**2 + edge.imag**2, axis=2) for edge in (upper, lower)]
+        self._pairs = upper.shape[2] * lower.shape[2]
+        self._variances = np.sum(powers[0] * powers[1], axis=1) / max(self._pairs, 1)
+
+    def _edge(self, history: History, cells: int, step_rad: float) -> tuple[np.ndarray, np.ndarray]:
+        """White mixes of the signal channels, by cell, and their weights on those channels."""
+        link, count = self._link, cells * _ROWS_IN_CELL
+        spacing = link.period * _ROW_SYMBOLS / 2
+        rows = resample(
+            link.edge_filter, history, self._start - spacing, spacing, 2 * count + 1, step_rad,
+            -step_rad * spacing,
+        )  # fmt: skip
+        vectors, model = stacked(rows, 3, 2).copy(), link.new_model(3)
+        observe(model, vectors, count)
+        mixes = observed_whitener(model, reference_taps=3 if count > 8 * model.channels else 1)
+        white = vectors @ mixes.conj().astype(np.complex64)
+        signals = slice(model.width, model.width + model.signal_channels)
+        levels = np.sqrt(model.fresh.diagonal().real[signals, None])
+        return white.reshape(cells, _ROWS_IN_CELL, mixes.shape[1]), mixes[signals] * levels
+
+    def strengths(self, span: int, stride: int = 1) -> np.ndarray:
+        """The line's power over what chance would give, in each window of `span` cells."""
+        starts = np.arange(0, len(self._sums) - span + 1, stride)
+        windows = starts[:, None] + np.arange(span)
+        lines = _turns(span, 2)[1] @ self._sums.reshape(len(self._sums), self._pairs)[windows]
+        powers = np.sum(lines.real**2 + lines.imag**2, axis=2).max(axis=1)
+        by_chance = self._pairs + 3 * self._pairs**0.5 + 9
+        return powers / (by_chance * self._variances[windows].sum(axis=1) + 1e-30)
+
+    def sightings(self, span: int) -> Iterator[range]:
+        """Each run of cells in which windows of `span` see the line, earliest first."""
+        cells, stride = len(self._sums), max(1, span // 4)
+        strengths = self.strengths(span, stride)
+        changes = np.flatnonzero(np.diff(strengths > 1, prepend=False, append=False))
+        for first, stop in changes.reshape(-1, 2).tolist():
+            # A window sees the line once it is about half covered, so the outer parts are noise.
+            inset = min(span // 3, (stop - 1 - first) * stride // 2)
+            yield range(
+                first * stride + inset if first else 0,
+                (stop - 1) * stride + span - inset if stop < len(strengths) else cells,
+            )
+
+    def clock(self, cells: range) -> Clock | None:
+        """The clock that the line gives, at the middle of `cells`."""
+        if not self._pairs:
+            return None
+        errors, turns = _turns(len(cells), 16)
+        lines = np.tensordot(turns, self._sums[cells.start : cells.stop], 1)
+        best = np.argmax(np.sum(np.abs(lines) ** 2, axis=(1, 2)))
+        upper, _, lower = np.linalg.svd(lines[best])
+        # The mixes came with arbitrary phases; weighing the channels alike removes them.
+        twist = np.vdot(self._lower_mixes @ lower[0].conj(), self._upper_mixes @ upper[:, 0])
+        middle = (cells.start + cells.stop) * CELL_SYMBOLS / 2 - _ROW_SYMBOLS / 2
+        position = self._start + (middle - np.angle(twist) / (2 * np.pi)) * self._link.period
+        return Clock(float(position), self._link.period / (1 + float(errors[best])))
+
+
+@lru_cache(maxsize=16)
+def _turns(span: int, fineness: int) -> tuple[np.ndarray, np.ndarray]:
+    """Trial clock errors, and the phasors that undo each of them over `span` cells."""
+    each_side = int(np.ceil(CLOCK_RANGE * CELL_SYMBOLS * span * fineness))
+    errors = np.arange(-each_side, each_side + 1) / (CELL_SYMBOLS * span * fineness)
+    symbols = (np.arange(span) - (span - 1) / 2) * CELL_SYMBOLS
+    return errors, np.exp(-2j * np.pi * np.outer(errors, symbols)).astype(np.complex64)

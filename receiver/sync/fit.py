@@ -1,0 +1,176 @@
+"""Fits clock, carrier and combiner together to one window of symbols, from a rough start."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from receiver.combiner import em
+from receiver.combiner.maximise import maximise
+from receiver.combiner.model import Model
+from receiver.combiner.posterior import efficiency, expect, point_buffer
+from receiver.sync.carrier_loops import GROUP
+from receiver.sync.clock_loop import PULSE_SLOPE
+from receiver.sync.history import History
+from receiver.sync.link import Link, stacked
+from receiver.sync.lock import SLIGHT_DOUBT
+from receiver.sync.pilots import Pilots
+from receiver.sync.resampler import resample
+from receiver.sync.tracker import Anchor
+
+_MOST_ROUNDS = 10
+_ITERATIONS_A_ROUND = 8
+_SETTLED_NATS = 1.0
+_MOST_PHASE_TERMS = 24
+_PIECE_SYMBOLS = 32
+
+
+@dataclass
+class Fit:
+    """A guess at everything about a window. Its first symbol peaks at `position`."""
+
+    link: Link
+    history: History
+    model: Model
+    position: float
+    period: float
+    carrier_step_rad: float
+    phases_rad: np.ndarray
+    """One a symbol, on top of a steady carrier whose phase is zero at `position`."""
+    keep: float = 0.0
+    """How much of the model's carried sums counts."""
+    pilots: Pilots | None = None
+    evidence: float = -np.inf
+    """For the constellation against noise, in nats."""
+
+    @property
+    def count(self) -> int:
+        return len(self.phases_rad)
+
+    @property
+    def information(self) -> float:
+        """What a symbol tells, as a share of what a known one would."""
+        return 0.5 if self.pilots else efficiency(self.link.alphabet, self.model.noise_variance)
+
+    @property
+    def score(self) -> float:
+        """The evidence, less what the weights could have got by fitting noise."""
+        return self.evidence - (0 if self.keep else 2 * self.model.unknowns + 3)
+
+    @property
+    def anchor(self) -> Anchor:
+        """In the middle, where the fit is best."""
+        middle = self.count // (4 * GROUP) * 2 * GROUP
+        bend_rad = np.polyfit(np.linspace(-1, 1, self.count), self.phases_rad, 2)[0]
+        return Anchor(
+            self.position + middle * self.period,
+            self.period,
+            float(self.phases_rad[middle]) + middle * self.period * self.carrier_step_rad,
+            self.carrier_step_rad,
+            drifting=abs(bend_rad) * (2 * GROUP / self.count) ** 2 > 1e-3,
+            pilots=self.pilots and self.pilots.shifted(middle),
+        )
+
+    def with_model(self, model: Model) -> "Fit":
+        return replace(self, model=model)
+
+    def vectors(self) -> np.ndarray:
+        """The window's stacked symbol vectors, synchronised as far as is known."""
+        model, hop = self.model, self.link.hop if self.model.taps > 1 else 1
+        lead = model.centre_tap * self.period / hop
+        rows = resample(
+            self.link.matched_filter, self.history, self.position - lead, self.period / hop,
+            (self.count - 1) * hop + model.taps, self.carrier_step_rad,
+            -lead * self.carrier_step_rad,
+        )  # fmt: skip
+        undo = np.exp(-1j * self.phases_rad).astype(np.complex64)
+        return stacked(rows, model.taps, hop) * undo[:, None]
+
+    def soft(self) -> np.ndarray:
+        return self.vectors() @ self.model.weights.conj()
+
+    def turn(self, phases_rad: np.ndarray) -> None:
+        """Add to the phases. Their slope goes to the carrier, so that the filter is centred."""
+        phases_rad = self.phases_rad + phases_rad
+        slope_rad = _line_through(phases_rad)[1]
+        self.phases_rad = phases_rad - slope_rad * np.arange(self.count)
+        self.carrier_step_rad += slope_rad / self.period
+
+    def refine(self) -> "Fit":
+        """Let the EM and the two loops' detectors improve each other until nothing is gained."""
+        self.evidence = -np.inf
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            before = self.evidence
+            soft, means = self._learn_trained() if self.pilots else self._learn_blind()
+            if not rounds_left or self.evidence < before + _SETTLED_NATS:
+                break
+            self._correct_phase(soft, means)
+            if self.link.has_clock:
+                self._correct_clock(soft, means)
+        return self
+
+    def trim(self) -> bool:
+        """Cut off ends that are noise. Return whether there were any."""
+        pieces = self.soft().reshape(-1, _PIECE_SYMBOLS)
+        blur, means = (self.link.alphabet, self.model.noise_variance), point_buffer(_PIECE_SYMBOLS)
+        running = np.cumsum([0] + [expect(*blur, each, len(each), means)[1] for each in pieces])
+        stop = int(np.argmax(running - np.minimum.accumulate(running)))
+        first = int(np.argmin(running[: stop + 1]))
+        if running[stop] - running[first] < running[-1] + SLIGHT_DOUBT or stop - first < 3:
+            return False
+        first, stop = first * _PIECE_SYMBOLS, stop * _PIECE_SYMBOLS
+        self.position += first * self.period
+        self.phases_rad = self.phases_rad[first:stop] + first * self.period * self.carrier_step_rad
+        return True
+
+    def _learn_blind(self) -> tuple[np.ndarray, np.ndarray]:
+        vectors, soft, means = self.vectors(), point_buffer(self.count), point_buffer(self.count)
+        block = self.model, self.link.alphabet, vectors, soft, means
+        em.observe(self.model, vectors, self.count)
+        em.converge(*block, self.keep, _ITERATIONS_A_ROUND)
+        self.evidence = em.infer(*block)
+        return soft[: self.count], means[: self.count]
+
+    def _learn_trained(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.pilots
+        vectors, sent = self.vectors(), self.pilots.points(0, self.count)
+        trains = sent != 0
+        em.observe(self.model, vectors[trains], int(trains.sum()))
+        em.teach(self.model, vectors[trains], sent[trains])
+        maximise(self.model, self.keep)
+        snr = self.link.modulation.power / self.model.noise_variance
+        self.evidence = float(trains.sum() * np.log1p(snr)) if self.model.gains.any() else -np.inf
+        return vectors @ self.model.weights.conj() * trains, sent
+
+    def _correct_phase(self, soft: np.ndarray, means: np.ndarray) -> None:
+        """Fit the phase with as many polynomial terms as the data support."""
+        weight = self.link.modulation.power * self.information
+        measured = self.phases_rad + (soft * means.conj()).imag / weight
+        basis = _polynomials(self.count)
+        terms = measured @ basis
+        support = np.cumsum(terms**2 - 2 * self.model.noise_variance / weight)
+        used = 2 + int(np.argmax(support[1:]))
+        self.turn(basis[:, :used] @ terms[:used] - self.phases_rad)
+
+    def _correct_clock(self, soft: np.ndarray, means: np.ndarray) -> None:
+        errors = (soft[:-1].conj() * means[1:] - soft[1:].conj() * means[:-1]).real
+        weight = PULSE_SLOPE * self.link.modulation.power * max(self.information, 0.2)
+        late, slope = _line_through(errors / weight)
+        # The steady carrier's phase counts from the first symbol, which is about to move.
+        self.phases_rad = self.phases_rad - late * self.period * self.carrier_step_rad
+        self.position -= late * self.period
+        self.period *= 1 - slope
+
+
+def _line_through(values: np.ndarray) -> tuple[float, float]:
+    """The least-squares line's value at the first sample, and its slope."""
+    times = np.arange(len(values)) - (len(values) - 1) / 2
+    slope = float(values @ times / (times @ times))
+    return float(values.mean()) + slope * times[0], slope
+
+
+@lru_cache(maxsize=4)
+def _polynomials(count: int) -> np.ndarray:
+    """Orthonormal columns of rising degree."""
+    degree = max(2, min(_MOST_PHASE_TERMS, count // 32))
+    return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), degree))[0]

@@ -1,0 +1,99 @@
+"""What every part of the synchroniser knows about the link, in baseband samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from receiver.combiner.model import Model, new_model
+from receiver.combiner.posterior import Alphabet, alphabet_of
+from receiver.modulation import Modulation, modulation_named
+from receiver.pulse import root_raised_cosine
+from receiver.settings import Roles, Settings
+from receiver.simd import padded
+from receiver.sync.resampler import Resampler, new_resampler
+
+_AUTO_TAPS = (1, 3, 5, 7, 9)
+_MOST_AUTO_ENTRIES = 128
+"""The sums cost the square of this, so benches of many channels get fewer taps."""
+
+
+@dataclass(frozen=True)
+class Link:
+    settings: Settings
+    roles: Roles
+    decimation: int
+
+    @cached_property
+    def period(self) -> float:
+        """Samples a symbol, nominally."""
+        return self.settings.samples_per_symbol / self.decimation if self.has_clock else 1.0
+
+    @cached_property
+    def has_clock(self) -> bool:
+        """False for symbol vectors, whose timing is given."""
+        return not self.settings.takes_symbol_vectors
+
+    @property
+    def hop(self) -> int:
+        """Taps a symbol."""
+        return 2 if self.has_clock else 1
+
+    @property
+    def width(self) -> int:
+        return padded(len(self.roles.columns))
+
+    @cached_property
+    def modulation(self) -> Modulation:
+        return modulation_named(self.settings.modulation)
+
+    @cached_property
+    def alphabet(self) -> Alphabet:
+        return alphabet_of(self.settings.modulation)
+
+    @cached_property
+    def tap_choices(self) -> tuple[int, ...]:
+        if self.settings.combiner != "em":
+            return (1,)
+        if self.settings.taps != "auto":
+            return (int(self.settings.taps),)
+        return tuple(taps for taps in _AUTO_TAPS if taps * self.width <= _MOST_AUTO_ENTRIES)
+
+    @property
+    def edge_symbols(self) -> int:
+        """Symbols this near the end of a segment have lost too much of their pulse."""
+        return (3 if self.modulation.top_level > 3 else 2) if self.has_clock else 0
+
+    @cached_property
+    def matched_filter(self) -> Resampler:
+        if not self.has_clock:
+            return new_resampler(lambda times: times == 0, 1, self.width, 1)
+        rolloff, period = self.settings.rolloff, self.period
+        # Long enough that cutting the pulse off costs the constellation about 0.01 dB.
+        reach_symbols = max(3.0, (2.8 if self.modulation.top_level > 3 else 1.75) / rolloff)
+        return new_resampler(
+            lambda times: root_raised_cosine(times / period, rolloff) / period,
+            reach_symbols * period,
+            self.width,
+            period,
+        )
+
+    @cached_property
+    def edge_filter(self) -> Resampler:
+        """A low-pass a quarter of the symbol rate wide, for the two edges of the spectrum."""
+        reach = 8 * self.period
+        return new_resampler(
+            lambda times: np.sinc(times / (3.6 * self.period)) * np.cos(np.pi / 2 * times / reach),
+            reach,
+            self.width,
+            2 * self.period,
+        )
+
+    def new_model(self, taps: int = 1) -> Model:
+        return new_model(len(self.roles.signal), len(self.roles.columns), taps)
+
+
+def stacked(rows: np.ndarray, taps: int, hop: int) -> np.ndarray:
+    """A view of every `hop`th run of `taps` rows, each as one vector."""
+    width = rows.shape[1]
+    return np.lib.stride_tricks.sliding_window_view(rows.ravel(), taps * width)[:: hop * width]

@@ -1,0 +1,53 @@
+"""Known symbols, for a signal too weak to lock on blindly.
+
+Every other group trains the receiver. The rest never do, so errors counted on them are honest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.sync.carrier_loops import GROUP
+from receiver.transmitter import Points, looped
+
+_SEARCH_SYMBOLS = 1 << 16
+
+
+class Pilots(NamedTuple):
+    pattern: Points
+    place: int
+    """Where in the pattern symbol 0 is."""
+    parity: int = 0
+    """Symbols since the start of a training group, at symbol 0."""
+
+    def points(self, first: int, count: int) -> np.ndarray:
+        """The sent points of the symbols that train, and zeros for the others."""
+        trains = (self.parity + first + np.arange(count)) // GROUP % 2 == 0
+        return self.sent(first, count) * trains
+
+    def sent(self, first: int, count: int) -> np.ndarray:
+        return looped(self.pattern, self.place + first, count)
+
+    def shifted(self, symbols: int) -> "Pilots":
+        return Pilots(self.pattern, self.place + symbols, self.parity + symbols)
+
+
+def find_place(white: np.ndarray, pattern: Points) -> int | None:
+    """Where the first row of `white` is in the pattern, if it stands out.
+
+    Turns from one symbol to the next are compared, which the carrier's offset does not disturb.
+    """
+    seen = np.sum(white[1:] * white[:-1].conj(), axis=1).astype(np.complex64)
+    seen -= seen.mean()
+    size = 1 << (min(len(pattern), _SEARCH_SYMBOLS) + len(seen)).bit_length()
+    spectrum, places = np.fft.fft(seen, size).conj(), size - len(seen)
+    best_power, best_place = 0.0, 0
+    for first in range(0, len(pattern), places):
+        sent = looped(pattern, first, size + 1)
+        turns = sent[1:] * sent[:-1].conj()
+        matches = np.fft.ifft(np.fft.fft(turns) * spectrum)[: min(places, len(pattern) - first)]
+        powers = np.abs(matches) ** 2 / np.mean(np.abs(turns) ** 2)
+        if powers.max() > best_power:
+            best_power, best_place = float(powers.max()), first + int(powers.argmax())
+    by_chance = (np.log(len(pattern)) + 6) * np.vdot(seen, seen).real
+    return best_place if best_power > by_chance else None

@@ -1,0 +1,151 @@
+"""Takes the carrier off and filters all channels at any instants, through a polyphase bank."""
+
+import cmath
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver import simd
+from receiver.jit import inlined, lean_kernel
+from receiver.simd import COMPLEX_LANES, LANES, broadcast, fma, load, store
+from receiver.sync.history import History
+
+_PHASES = 128
+"""Instants are rounded to this many a sample: an error about 60 dB down."""
+_PIECE_ROWS = 144
+
+
+class Resampler(NamedTuple):
+    bank: np.ndarray
+    """One filter for each fraction of a sample."""
+    scratch: np.ndarray
+    phasors: np.ndarray
+
+    @property
+    def reach(self) -> int:
+        """The samples that a row needs on either side."""
+        return self.bank.shape[1] // 2 + 1
+
+
+def new_resampler(
+    pulse: Callable[[np.ndarray], np.ndarray], reach: float, width: int, longest_spacing: float
+) -> Resampler:
+    """For a `pulse` of time in samples, cut off at ±`reach` samples."""
+    half = math.ceil(reach)
+    times = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    length = math.ceil(_PIECE_ROWS * longest_spacing * 1.1) + 2 * half + 2 * COMPLEX_LANES
+    return Resampler(
+        pulse(times).astype(np.float32),
+        simd.aligned_zeros(length, width),
+        np.zeros(length, np.complex64),
+    )
+
+
+def resample(
+    resampler: Resampler,
+    history: History,
+    position: float,
+    spacing: float,
+    count: int,
+    carrier_step_rad: float,
+    phase_rad: float = 0.0,
+) -> np.ndarray:
+    """`count` rows from `position` on, less a carrier that has `phase_rad` there."""
+    rows = np.empty((count, history.samples.shape[1]), np.complex64)
+    whole = math.floor(position)
+    where = history.samples, history.origin, 1, whole, float(position - whole)
+    resample_into(resampler, *where, float(spacing), float(carrier_step_rad), phase_rad, rows)
+    return rows
+
+
+@lean_kernel
+def resample_into(
+    resampler: Resampler,
+    samples: np.ndarray,
+    origin: int,
+    direction: int,
+    whole: int,
+    fraction: float,
+    spacing: float,
+    carrier_step_rad: float,
+    phase_rad: float,
+    rows: np.ndarray,
+) -> None:
+    """Row r is centred on time `whole + fraction + r * spacing`, in samples.
+
+    Time t is `samples[direction * t - origin]`, so a direction of -1 reads backwards. Outside
+    `samples` there is silence.
+    """
+    taps = resampler.bank.shape[1]
+    for first_row in range(0, len(rows), _PIECE_ROWS):
+        count = min(_PIECE_ROWS, len(rows) - first_row)
+        start = fraction + first_row * spacing
+        first = math.floor(start) + 1 - taps // 2
+        start -= math.floor(start)
+        length = int(start + (count - 1) * spacing) + taps + 1
+        first_phase_rad = phase_rad + (first - fraction) * carrier_step_rad
+        _write_phasors(resampler.phasors, length, -first_phase_rad, -carrier_step_rad)
+        _derotate(resampler, samples, direction * (whole + first) - origin, direction, length)
+        _filter(resampler, start, spacing, rows[first_row : first_row + count])
+
+
+@inlined
+def _write_phasors(phasors: np.ndarray, length: int, phase_rad: float, step_rad: float) -> None:
+    phasor, step = cmath.rect(1.0, phase_rad), cmath.rect(1.0, step_rad)
+    for lane in range(COMPLEX_LANES):
+        phasors[lane] = phasor
+        phasor *= step
+    four, four_steps = load(phasors, 0), np.complex64(step * step * step * step)
+    for at in range(LANES, 2 * length, LANES):
+        four = simd.times(four, four_steps)
+        store(phasors, at, four)
+
+
+@inlined
+def _derotate(
+    resampler: Resampler, samples: np.ndarray, first: int, direction: int, length: int
+) -> None:
+    scratch, phasors, width = resampler.scratch, resampler.phasors, 2 * samples.shape[1]
+    for column in range(0, width, LANES):
+        for n in range(length):
+            source = first + direction * n
+            turned = simd.splat(0)
+            if 0 <= source < len(samples):
+                x = load(samples, source * width + column)
+                crossed = simd.swap_pairs(x) * simd.pairs(-1, 1) * broadcast(phasors, 2 * n + 1)
+                turned = fma(x, broadcast(phasors, 2 * n), crossed)
+            store(scratch, n * width + column, turned)
+
+
+@inlined
+def _place(time: float, width: int, taps: int) -> tuple[int, int]:
+    """Where the first sample of a row is in the scratch, and where its filter is in the bank."""
+    sample = int(time)
+    return sample * width, int((time - sample) * _PHASES + 0.5) * taps
+
+
+@inlined
+def _filter(resampler: Resampler, start: float, spacing: float, rows: np.ndarray) -> None:
+    """Four rows at a time, so that the multipliers never wait for one another."""
+    bank, x, width, last = resampler.bank, resampler.scratch, 2 * rows.shape[1], len(rows) - 1
+    taps = bank.shape[1]
+    for row in range(0, len(rows), 4):
+        row_b, row_c, row_d = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        x_a, bank_a = _place(start + row * spacing, width, taps)
+        x_b, bank_b = _place(start + row_b * spacing, width, taps)
+        x_c, bank_c = _place(start + row_c * spacing, width, taps)
+        x_d, bank_d = _place(start + row_d * spacing, width, taps)
+        for column in range(0, width, LANES):
+            a = b = c = d = simd.splat(0)
+            for tap in range(taps):
+                at = tap * width + column
+                a = fma(load(x, x_a + at), broadcast(bank, bank_a + tap), a)
+                b = fma(load(x, x_b + at), broadcast(bank, bank_b + tap), b)
+                c = fma(load(x, x_c + at), broadcast(bank, bank_c + tap), c)
+                d = fma(load(x, x_d + at), broadcast(bank, bank_d + tap), d)
+            store(rows, row * width + column, a)
+            store(rows, row_b * width + column, b)
+            store(rows, row_c * width + column, c)
+            store(rows, row_d * width + column, d)

@@ -1,0 +1,206 @@
+"""One lock, followed in one direction of time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver import simd
+from receiver.combiner.model import Model, noise_covariance
+from receiver.combiner.posterior import point_buffer
+from receiver.sync import lock
+from receiver.sync.carrier_loops import GROUP, new_loops
+from receiver.sync.history import History
+from receiver.sync.link import Link
+from receiver.sync.pilots import Pilots
+from receiver.sync.run import Reading, Run
+from receiver.sync.tracking import GROUP_NOTES, LONGEST_STEP, STATE, STRIDE, Track, run_track
+
+_SAFE_ERROR_RAD = {"bpsk": 0.25, "qpsk": 0.12}
+_SAFE_QAM_ERROR_RAD = 0.06
+_SAFE_TRAINED_ERROR_RAD = 0.3
+_CLOCK_SLACK = 1.02
+"""More than the clock can be corrected by while a run is being made."""
+_NOTHING_SENT = np.empty(0, np.complex64)
+UNRELIABLE = "some symbols are unreliable: the lock rode out a disturbance"
+
+
+class Anchor(NamedTuple):
+    """Clock and carrier at one symbol, from which trackers set out either way."""
+
+    position: float
+    period: float
+    phase_rad: float
+    carrier_step_rad: float
+    drifting: bool = False
+    pilots: Pilots | None = None
+
+
+class Tracker:
+    """Gives the symbols from the anchor on, or, with a `direction` of -1, those before it.
+
+    It works on `model` in place. Symbols are held back for as long as the lock is in doubt.
+    """
+
+    def __init__(self, link: Link, model: Model, anchor: Anchor, direction: int = 1) -> None:
+        self._link, self._direction, self._pilots = link, direction, anchor.pilots
+        self._state = np.zeros(1, STATE)
+        self._loops = new_loops(anchor.drifting)
+        self._held: list[Run] = []
+        self._released = 0
+        state = self._now = self._state[0]
+        back = anchor.period if direction < 0 else 0
+        position = direction * (anchor.position - back)
+        state["whole"], state["fraction"] = divmod(position, 1)
+        state["period"] = anchor.period
+        state["phase_rad"] = anchor.phase_rad - back * anchor.carrier_step_rad
+        state["carrier_step_rad"] = direction * anchor.carrier_step_rad
+        self.use(model)
+
+    def use(self, model: Model) -> None:
+        """Carry on with another model, which may have other taps."""
+        link, step = self._link, min(LONGEST_STEP, _whole_groups(self._link.settings.block_symbols))
+        hop = link.hop if model.taps > 1 else 1
+        rows = -(-step // STRIDE), (STRIDE - 1) * hop + model.taps, model.width
+        safe_error_rad = _SAFE_ERROR_RAD.get(link.modulation.name, _SAFE_QAM_ERROR_RAD)
+        self.model = model
+        self._entries = model.entries
+        self._centre = self._entries.reshape(model.taps, -1)[model.centre_tap]
+        self._reach = link.matched_filter.reach + model.taps * link.period
+        self._track = Track(
+            direction=self._direction,
+            has_clock=link.has_clock,
+            hop=hop,
+            step_symbols=step,
+            least_variance=0.075 * float(link.modulation.spacing) ** 2,
+            safe_error_rad=_SAFE_TRAINED_ERROR_RAD if self._pilots else safe_error_rad,
+            state=self._state,
+            loops=self._loops,
+            rows=simd.aligned_zeros(*rows),
+            groups=np.zeros(step // GROUP, GROUP_NOTES),
+            vectors=simd.aligned_zeros(step, len(model.weights)),
+            soft=point_buffer(step),
+            means=point_buffer(step),
+        )
+
+    @property
+    def position(self) -> float:
+        """Where the next symbol peaks."""
+        return self._direction * float(self._now["whole"] + self._now["fraction"])
+
+    @property
+    def symbols(self) -> int:
+        return int(self._now["symbols"])
+
+    @property
+    def is_lost(self) -> bool:
+        return bool(self._held) and lock.is_lost(self._state)
+
+    @property
+    def is_sure(self) -> bool:
+        return not self._held
+
+    @property
+    def anchor(self) -> Anchor:
+        """At the next symbol of a tracker that runs forwards."""
+        now, pilots = self._now, self._pilots and self._pilots.shifted(self.symbols)
+        return Anchor(
+            self.position, now["period"], now["phase_rad"], now["carrier_step_rad"], True, pilots
+        )
+
+    def samples_needed(self, count: int) -> float:
+        """How far the history must go for the next `count` symbols."""
+        return (
+            self.position + _whole_groups(count) * self._now["period"] * _CLOCK_SLACK + self._reach
+        )
+
+    def advance(self, history: History, count: int, keep_vectors: bool) -> list[Run]:
+        """Work through at least `count` more symbols, and return what is beyond doubt."""
+        self._held.append(self._run(history, _whole_groups(count), keep_vectors))
+        if self._now["doubt"] > lock.SLIGHT_DOUBT:
+            return []
+        return self._release(self.symbols)
+
+    def finish(self, history: History, limit: float, keep_vectors: bool) -> list[Run]:
+        """All the symbols that are left up to position `limit`, or until the lock was lost."""
+        runs = []
+        while not self.is_lost and (left := self._symbols_until(limit)) > 0:
+            # The clock may yet be corrected, so the last few are counted again.
+            count = min(4 * LONGEST_STEP, int(left / _CLOCK_SLACK) // GROUP * GROUP or left)
+            runs += self.advance(history, count, keep_vectors)
+        # The last group may reach into silence, which is no reason to doubt the rest.
+        doubted = self._now["doubt"] > lock.SLIGHT_DOUBT - lock.WORST_EVIDENCE
+        runs += self.give_up() if doubted else self._release(self.symbols)
+        if not doubted and runs and (excess := -self._symbols_until(limit)) > 0:
+            runs[-1] = self._shortened(runs[-1], excess)
+        return [run for run in runs if len(run)]
+
+    def give_up(self) -> list[Run]:
+        """The held symbols from before the doubt began."""
+        return self._release(int(self._now["sure_symbols"]))
+
+    def _symbols_until(self, limit: float) -> int:
+        return math.floor(self._direction * (limit - self.position) / self._now["period"]) + 1
+
+    def _release(self, symbols: int) -> list[Run]:
+        runs = []
+        for run in self._held:
+            excess = self._released + len(run) - symbols
+            if excess < len(run):
+                runs.append(self._shortened(run, excess) if excess > 0 else run)
+            self._released += len(run)
+        self._held = []
+        return runs
+
+    def _shortened(self, run: Run, excess: int) -> Run:
+        """Without the symbols that were made last; what went wrong was among those."""
+        run = run.part(0, max(len(run) - excess, 0)) if self._direction > 0 else run.part(excess)
+        run.warnings = ()
+        return run
+
+    def _run(self, history: History, count: int, keep_vectors: bool) -> Run:
+        model, direction, start, done = self.model, self._direction, self.position, self.symbols
+        first = done if direction > 0 else -done - count
+        sent = self._pilots.points(first, count)[::direction].copy() if self._pilots else None
+        soft = np.empty(count, np.complex64)
+        vectors = np.empty((count if keep_vectors else 0, model.width), np.complex64)
+        self._now["unreliable_symbols"] = 0
+        count = run_track(
+            self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
+            history.origin, _NOTHING_SENT if sent is None else sent, soft, vectors,
+        )  # fmt: skip
+        period = abs(self.position - start) / count
+        run = Run(
+            np.ascontiguousarray(soft[:count][::direction]),
+            start if direction > 0 else self.position + period,
+            period,
+            self._reading(),
+            (UNRELIABLE,) if self._now["unreliable_symbols"] else (),
+        )
+        if keep_vectors:
+            run.vectors = vectors[:count, : model.channels][::direction]
+        if self._pilots and sent is not None:
+            run.trained = sent[:count][::direction] != 0
+            run.pattern_place = self._pilots.place + (done if direction > 0 else -done - count)
+        return run
+
+    def _reading(self) -> Reading:
+        model, now = self.model, self._now
+        weights = model.weights[self._entries]
+        return Reading(
+            noise_variance=model.noise_variance,
+            taps=model.taps,
+            h=model.gains[self._centre],
+            weights=weights
+            if self._direction > 0
+            else weights.reshape(model.taps, -1)[::-1].ravel(),
+            covariance=noise_covariance(model.carried, model.gains, model.state, self._centre),
+            faults=model.faults.tolist(),
+            iterations=int(now["iterations"]),
+            period=float(now["period"]),
+            carrier_step_rad=self._direction * float(now["carrier_step_rad"]),
+        )
+
+
+def _whole_groups(count: int) -> int:
+    return -(-count // GROUP) * GROUP
