@@ -5,10 +5,13 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 import click
+
+from receiver.cli.terminal import say
+from receiver.extras import require
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -43,21 +46,34 @@ def map_jobs(
     work: Callable[[_Item], _Result],
     items: Sequence[_Item],
     *,
+    unit: str,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Generator[tuple[int, _Result], None, None]:
     """Yield (index, work(items[index])) as each finishes. Closing the generator stops the rest.
 
     `work` must be importable, and must depend on nothing but its item: then the results are the
-    same wherever it runs.
+    same wherever it runs. A progress bar counts them in `unit`.
     """
     if scheduler is not None and jobs is not None:
         raise ValueError("--jobs is for this machine and --scheduler for a cluster: give only one")
     if scheduler is not None and items:
-        return _on_cluster(work, items, scheduler)
-    if (processes := min(jobs or 1, len(items))) > 1:
-        return _in_processes(work, items, processes)
-    return ((index, work(item)) for index, item in enumerate(items))
+        results = _on_cluster(work, items, scheduler)
+    elif (processes := min(jobs or 1, len(items))) > 1:
+        results = _in_processes(work, items, processes)
+    else:
+        results = ((index, work(item)) for index, item in enumerate(items))
+    with closing(results), _progress_bar(len(items), unit) as bar:
+        for result in results:
+            yield result
+            bar.update()
+
+
+def _progress_bar(total: int, unit: str) -> Any:
+    from tqdm import tqdm
+
+    interval_s = 0.2 if sys.stderr.isatty() else 10.0
+    return tqdm(total=total, unit=unit, mininterval=interval_s, delay=1, smoothing=0, leave=False)
 
 
 def _in_processes(
@@ -91,8 +107,6 @@ def _prepare_worker(lifeline: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for name in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":  # the processes already fill the cores
-        os.environ.setdefault(name, "1")
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
@@ -101,12 +115,10 @@ def _on_cluster(
 ) -> Generator[tuple[int, _Result], None, None]:
     from concurrent.futures import CancelledError
 
-    from receiver.extras import require
-
     distributed = require("distributed", "cluster")
     with _connect(distributed, address) as client:
         if not client.nthreads():
-            print(f"The cluster at {address} has no workers yet: waiting.", file=sys.stderr)
+            say(f"the cluster at {address} has no workers yet: waiting")
         futures = client.map(work, items, pure=False)
         indices = {future.key: index for index, future in enumerate(futures)}
         try:

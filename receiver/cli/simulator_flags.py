@@ -55,6 +55,24 @@ def _flag(name: str, kind: Any, text: str, *names: str, **more: Any) -> Any:
     return click.option(f"--{name}", *names, type=kind, help=text, **more)
 
 
+bench_option = _flag(
+    "bench",
+    one_of(("reference", "deep")),
+    "The references buy 13 dB, or 28.",
+    default="reference",
+)
+seed_option = _flag("seed", Count(0), "Of the noise and the data.", default=0)
+gains_option = _flag(
+    "gains",
+    _ListOf(_Complex(), "Z,Z,..."),
+    "Each channel's signal gain, as 0.3+0.1j or size@radians. Zeros at the end are references.",
+)
+lasers_option = _flag(
+    "lasers",
+    _ListOf(_Complex(), "Z,Z,..."),
+    "How much of each laser's noise a channel has. Give it once for each channel.",
+    multiple=True,
+)
 payload_option = _flag("payload", PATH, "Send this file, in frames.", metavar="FILE")
 complex_option = click.option(
     "--complex/--real", "is_complex", help="Complex samples, even on a carrier."
@@ -65,19 +83,14 @@ simulator_options = option_group(
     "Simulated bench",
     "simulator",
     _said,
-    _flag(
-        "bench",
-        one_of(("reference", "deep")),
-        "The references buy 13 dB, or 28.",
-        default="reference",
-    ),
+    bench_option,
     _flag(
         "snr",
         _DECIBELS,
         "The bound's SNR with all channels.  [default: 14; with --payload, enough for no errors]",
         "snr_db",
     ),
-    _flag("seed", Count(0), "Of the noise and the data.", default=0),
+    seed_option,
     payload_option,
     complex_option,
     _flag(
@@ -87,17 +100,8 @@ simulator_options = option_group(
         default="signal",
     ),
     _flag("signal-volts", _VOLTS, "The first channel's signal amplitude, in place of --snr."),
-    _flag(
-        "gains",
-        _ListOf(_Complex(), "Z,Z,..."),
-        "Each channel's signal gain, as 0.3+0.1j or size@radians. Zeros at the end are references.",
-    ),
-    _flag(
-        "lasers",
-        _ListOf(_Complex(), "Z,Z,..."),
-        "How much of each laser's noise a channel has. Give it once for each channel.",
-        multiple=True,
-    ),
+    gains_option,
+    lasers_option,
     _flag("leak", _Complex(), "Signal in the first reference, over that in the first channel."),
     _flag("skew", _ListOf(_NUMBER, "X,X,..."), "Each channel's delay, in symbols."),
     _flag("cell", RATE, "The corner of a one-pole cell.", "cell_hz"),
