@@ -1,6 +1,6 @@
 """Captures on disk: read what scopes and other tools save, record SigMF, write generator files."""
 
-from drivers.files.opening import open_capture
+from drivers.files.opening import companions, open_capture
 from drivers.files.options import FileOptions
 from drivers.files.sigmf.metadata import recording_paths
 from drivers.files.sigmf.recording import Recording
@@ -10,6 +10,7 @@ __all__ = [
     "WAVEFORM_FORMATS",
     "FileOptions",
     "Recording",
+    "companions",
     "open_capture",
     "recording_paths",
     "waveform_format",

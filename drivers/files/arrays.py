@@ -10,14 +10,15 @@ import numpy as np
 from drivers.errors import CaptureError
 from drivers.files.binary import side_by_side
 from drivers.files.capture import Capture, Read, one_segment, rate_from_interval
-from drivers.files.naming import choose, listing, plain
+from drivers.files.naming import choose, listing, looks_like_channel, plain
 from drivers.files.timebase import with_time_column
 from drivers.layout import numbered_channels
 from drivers.source import MAX_CHANNELS
 
 _RATE = re.compile(r"(fs|sr|srate|rate|samp(le|ling)?(rate|freq|frequency))(in)?(hz)?")
 _INTERVAL = re.compile(r"(dt|ts|tinterval|xinc|xincrement|xdelta|samp(le|ling)(interval|period))s?")
-_TIME = re.compile(r"(t|times?|timeaxis|timebase|timestamps?|tt)(s|sec)?")
+_TIME = re.compile(r"(t|times?|timeaxis|timebase|timestamps?|tt)((?P<prefix>[mun])?s|sec)?")
+_SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -64,17 +65,27 @@ def native(samples: np.ndarray) -> np.ndarray:
 
 
 def capture_of(identity: str, arrays: Mapping[str, Array], variable: str | None) -> Capture:
-    """Find the samples, their rate and their times among a file's arrays."""
-    times = [name for name in arrays if _TIME.fullmatch(_key(name)) and arrays[name].extent[1] == 1]
-    chosen = choose(variable, list(arrays)) if variable else _likely_samples(arrays, times)
+    """Find the samples among a file's arrays, unless the user has named them."""
+    chosen = choose(variable, list(arrays)) if variable else likely_samples(arrays)
+    capture = capture_of_chosen(identity, arrays, chosen, _stated_rate_hz(arrays, chosen[0]))
+    if variable or len(chosen) == 1 or all(looks_like_channel(_key(name)) for name in chosen):
+        return capture
+    warning = f"{listing(chosen)} are taken as its channels; --variable chooses and orders them"
+    return replace(capture, warnings=(warning, *capture.warnings))
+
+
+def capture_of_chosen(
+    identity: str, arrays: Mapping[str, Array], chosen: Sequence[str], rate_hz: float | None
+) -> Capture:
+    """The chosen arrays as channels. One that is named as time gives their rate and gaps."""
     count = _common_length({name: arrays[name] for name in chosen})
     names = _channel_names({name: arrays[name].extent[1] for name in chosen})
     read = side_by_side([arrays[name].open() for name in chosen])
-    rate_hz = _stated_rate_hz(arrays)
-    times = [name for name in times if name not in chosen and arrays[name].extent[0] == count]
     capture = one_segment(identity, names, rate_hz, read, count)
-    if times and count > 1:
-        return with_time_column(capture, arrays[times[0]].open())
+    for name, array in arrays.items():
+        time = _TIME.fullmatch(_key(name))
+        if time and name not in chosen and array.extent == (count, 1) and count > 1:
+            return with_time_column(capture, array.open(), _SECONDS[time["prefix"] or ""])
     return replace(capture, warnings=_time_among_channels(read, count, names))
 
 
@@ -82,11 +93,12 @@ def _key(name: str) -> str:
     return plain(name.rpartition("/")[2])
 
 
-def _likely_samples(arrays: Mapping[str, Array], times: Sequence[str]) -> list[str]:
+def likely_samples(arrays: Mapping[str, Array]) -> list[str]:
     """The only long array, or several vectors of one length."""
-    long = [name for name, array in arrays.items() if array.extent[0] > 1 and name not in times]
+    long = [name for name, array in arrays.items() if array.extent[0] > 1]
+    long = [name for name in long if not _TIME.fullmatch(_key(name))]
     if not long:
-        raise CaptureError("holds no array of samples")
+        raise CaptureError("holds no array of samples; it may be cut off")
     longest = max(arrays[name].extent[0] for name in long)
     settings_up_to = MAX_CHANNELS if longest > 4 * MAX_CHANNELS else 1  # such as a gain a channel
     long = [name for name in long if arrays[name].extent[0] > settings_up_to]
@@ -114,8 +126,15 @@ def _channel_names(widths: Mapping[str, int]) -> tuple[str, ...]:
     return tuple(widths) if len(numbered) == len(widths) and all(widths) else numbered
 
 
-def _stated_rate_hz(arrays: Mapping[str, Array]) -> float | None:
-    for name, array in arrays.items():
+def _stated_rate_hz(arrays: Mapping[str, Array], samples_name: str) -> float | None:
+    """From a number with a telling name: the one nearest to the samples in the file's tree."""
+
+    def nearness(name: str) -> int:
+        owner = name.rpartition("/")[0].removesuffix("@") + "/"
+        return len(owner) if (samples_name + "/").startswith(owner) or owner == "/" else 0
+
+    for name in sorted(arrays, key=nearness, reverse=True):
+        array = arrays[name]
         is_rate, is_interval = _RATE.fullmatch(_key(name)), _INTERVAL.fullmatch(_key(name))
         if array.extent == (1, 1) and (is_rate or is_interval):
             value = float(array.open()(0, 1).real.item())

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from drivers.errors import CaptureError
+from drivers.extras import MissingExtra
 from drivers.files.options import FileOptions
 from drivers.source import Chunk
 
@@ -58,15 +59,15 @@ class Capture:
 def marks(**fields: Any) -> Chunk:
     """A chunk without samples: what is true of a stretch of them. By default, a whole segment."""
     whole_segment = {"sample_rate_hz": None, "starts_segment": True, "ends_segment": True}
-    return Chunk(NO_SAMPLES, **(whole_segment | fields))
+    return Chunk(**({"samples": NO_SAMPLES} | whole_segment | fields))
 
 
-def read_stretch(read: Read, count: int, stretch: Chunk) -> Iterator[Chunk]:
-    """Cut `count` samples into chunks that carry the marks of their stretch."""
+def read_stretch(read: Read, count: int, stretch: Chunk, first: int = 0) -> Iterator[Chunk]:
+    """Cut `count` samples, from `first` on, into chunks that carry the marks of their stretch."""
     step = max(1, CHUNK_BYTES // read(0, 1).nbytes) if count else 1
     ends_segment = stretch.ends_segment
     for start in range(0, count, step):
-        samples = read(start, min(step, count - start))
+        samples = read(first + start, min(step, count - start))
         yield replace(stretch, samples=samples, ends_segment=ends_segment and start + step >= count)
         stretch = continuation(stretch)
 
@@ -89,11 +90,13 @@ def one_segment(
     return Capture(identity, tuple(names), sample_rate_hz, count, chunks)
 
 
-def check_fits_in_memory(size_bytes: int, what: str, cure: str) -> None:
-    if size_bytes > MAX_WHOLE_BYTES:
+def check_fits_in_memory(
+    size_bytes: int, what: str, cure: str, limit_bytes: int = MAX_WHOLE_BYTES
+) -> None:
+    if size_bytes > limit_bytes:
         raise CaptureError(
             f"{what} must be loaded whole, and {size_bytes >> 20} MiB is past the limit of "
-            f"{MAX_WHOLE_BYTES >> 20} MiB; {cure}"
+            f"{limit_bytes >> 20} MiB; {cure}"
         )
 
 
@@ -116,7 +119,7 @@ def blaming_the_file(format_name: str) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file into one short message."""
     try:
         yield
-    except (CaptureError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except (CaptureError, MissingExtra, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # a panic in a Rust library is not an Exception
         detail = (str(error).strip().splitlines() or [type(error).__name__])[0][:120]

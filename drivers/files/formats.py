@@ -3,12 +3,22 @@
 import zipfile
 from collections.abc import Callable
 
-from drivers.files import npy, raw, wav, waveforms
+from drivers.errors import CaptureError
+from drivers.files import hdf5, matlab, npy, raw, tdms, vendors, wav, waveforms
 from drivers.files.capture import Capture, OpenFile
 from drivers.files.sigmf import reader as sigmf
 from drivers.files.sigmf.metadata import META_SUFFIX
+from drivers.files.text.lines import is_text
+from drivers.files.text.reader import read_text
 
 Reader = Callable[[OpenFile], Capture]
+
+_SPREADSHEET = "is a spreadsheet; save it as CSV"
+_UNREADABLE = {
+    b"\x1f\x8b\x08": "is compressed; unpack it",
+    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
+    b"\x89PNG": "is a picture; save the waveform, not the screen",
+}
 
 
 def identify(file: OpenFile) -> tuple[str, Reader]:
@@ -27,11 +37,33 @@ def identify(file: OpenFile) -> tuple[str, Reader]:
         return "WAV", wav.read_wav
     if head.startswith(b"{TYPE:"):
         return "an R&S waveform", waveforms.read_wv
-    return "raw samples", raw.read_raw
+    if hdf5.is_hdf5(head):
+        return "HDF5", hdf5.read_hdf5
+    if matlab.is_mat(head):
+        return "MAT", matlab.read_mat
+    if head.startswith(b"TDSm"):
+        return "TDMS", tdms.read_tdms
+    if vendors.has_signature(head):
+        return "a scope's binary file", vendors.read_vendor_file
+    return _identify_without_signature(file, head)
+
+
+def _identify_without_signature(file: OpenFile, head: bytes) -> tuple[str, Reader]:
+    is_raw = raw.is_declared_raw(file)
+    if is_text(head) and (not is_raw or any(line_end in head for line_end in b"\r\n")):
+        return "text", read_text
+    for signature, fault in _UNREADABLE.items():
+        if head.startswith(signature):
+            raise CaptureError(fault)
+    if is_raw:
+        return "raw samples", raw.read_raw
+    return "a scope's binary file", vendors.read_vendor_file
 
 
 def _read_zip(file: OpenFile) -> Capture:
     archive = file.resources.enter_context(zipfile.ZipFile(file.stream))
     if any(name.endswith(".npy") for name in archive.namelist()):
         return npy.read_npz(archive, file.options.variable)
+    if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+        raise CaptureError(_SPREADSHEET)
     return sigmf.read_zip_archive(archive)

@@ -5,10 +5,16 @@ from collections.abc import Sequence
 
 from drivers.errors import CaptureError
 
+_CHANNEL = re.compile(r"(ch|c|ai|in|input|adc|math)\d\w*|(ch|chan|channel|kanal)?([a-h]|\d\w*)")
+
 
 def plain(name: str) -> str:
     """Lower-case letters and digits only, so that Sample_Rate and sample rate compare equal."""
     return re.sub(r"[\W_]", "", name.lower())
+
+
+def looks_like_channel(name: str) -> bool:
+    return _CHANNEL.fullmatch(plain(name)) is not None
 
 
 def printable(text: str) -> str:

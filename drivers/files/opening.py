@@ -13,7 +13,8 @@ from drivers.files.capture import Capture, OpenFile, blaming_the_file
 from drivers.files.formats import identify
 from drivers.files.naming import printable
 from drivers.files.options import FileOptions
-from drivers.files.sigmf.metadata import DATA_SUFFIX, recording_paths
+from drivers.files.sigmf.metadata import DATA_SUFFIX, META_SUFFIX, recording_paths
+from drivers.files.vendors import rs_pair
 from drivers.layout import numbered_channels
 from drivers.source import Chunk, Source
 
@@ -71,13 +72,21 @@ class _FileSource(Source):
 
 
 def _without_second_halves(paths: list[Path], options: FileOptions) -> list[Path]:
-    """Name each recording by its metadata, and once only where a wildcard caught both files."""
+    """Name a pair of files by its metadata, and once only where a wildcard caught both."""
     located = [_locate(path, options) for path in paths]
     return [
         found
         for path, found in zip(paths, located, strict=True)
         if found == path or found not in paths
     ]
+
+
+def companions(path: str | PathLike[str]) -> list[Path]:
+    """Every file that a capture is read from: one, or the two of a SigMF or R&S pair."""
+    path = Path(path)
+    if path.suffix in (META_SUFFIX, DATA_SUFFIX) or not path.exists():
+        return [part for part in recording_paths(path) if part.is_file()] or [path]
+    return list(rs_pair(path) or [path])
 
 
 def _locate(path: Path, options: FileOptions) -> Path:
@@ -95,7 +104,7 @@ def _locate(path: Path, options: FileOptions) -> Path:
             f"{path}: its metadata, {meta_path.name}, is missing; "
             "put it back, or give --channels, --dtype and --sample-rate"
         )
-    return path
+    return (rs_pair(path) or [path])[0]
 
 
 def _check_follows(first: Capture, other: Capture, names: tuple[str, str]) -> None:
