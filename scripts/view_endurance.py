@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+import numpy as np
 import psutil
 
 from receiver.monitor import Monitor
@@ -68,12 +69,15 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 200) -> float:
 
 
 def send(socket: Any, message: dict[str, Any], count: int, speed: float) -> None:
-    """The SNR wanders, so that the axes move too."""
+    """Everything changes, since Bokeh does not redraw what is the same."""
     start_s = time.monotonic()
     for index in range(count):
         time.sleep(max(0, start_s + index * PERIOD_S / speed - time.monotonic()))
         message["seq"] += 1
         message["snr_db"] = 8 + message["seq"] % 5000 / 400
+        for key in "probe", "combined":
+            message[key] = np.roll(message[key], 1, axis=0)
+        message["spectrum"]["channels_db"] = np.roll(message["spectrum"]["channels_db"], 1)
         message["warnings"] = [f"warning {message['seq'] // 100}"]
         socket.send_multipart([b"monitor", to_json(message)])
 

@@ -76,8 +76,9 @@ class Monitor:
         now_s = self._clock()
         if now_s < self._due_s or not (self._samples or self._sums.blocks):
             return None
-        # Kept to a schedule, so that input which comes just short of a period halves no rate.
-        self._due_s = max(self._due_s + PERIOD_S, now_s + PERIOD_S / 2)
+        # After a pause two messages may follow each other, so that the blocks at the end of a
+        # scope record do not wait for the next record.
+        self._due_s = max(self._due_s + PERIOD_S, now_s)
         return self.message()
 
     def message(self) -> dict[str, Any]:

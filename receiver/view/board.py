@@ -18,7 +18,7 @@ MAX_TREND_POINTS = 1200
 COUNTING_S = 2.0
 """The error rate in large figures is counted over this long."""
 STALE_RANGE_S = (1.5, 10.0)
-"""Data is stale after twice the last wait for it, within these: a scope may be slow by nature."""
+"""Data is stale after twice the recent waits for it, within these: a scope may be slow."""
 NOTICE_S = 30.0
 MAX_NOTICES = 3
 
@@ -37,7 +37,7 @@ class Board:
         self._notices: dict[str, float] = {}
         self._message: dict[str, Any] | None = None
         self._heard_s = 0.0
-        self._stale_after_s = STALE_RANGE_S[0]
+        self._waits_s = deque([0.0], maxlen=3)
         self._lost = 0
         self._has_ended = False
         self._refusal: str | None = None
@@ -102,7 +102,11 @@ class Board:
             self._notify("the receiver restarted")
         else:
             self._lost += max(0, message["seq"] - last["seq"] - 1)
-        self._stale_after_s = min(max(2 * wait_s, STALE_RANGE_S[0]), STALE_RANGE_S[1])
+        self._waits_s.append(wait_s)
+
+    @property
+    def _stale_after_s(self) -> float:
+        return min(max(2 * max(self._waits_s), STALE_RANGE_S[0]), STALE_RANGE_S[1])
 
     def _notify(self, text: str) -> None:
         self._notices.pop(text, None)

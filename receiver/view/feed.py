@@ -9,6 +9,7 @@ import orjson
 from receiver.transport.subscriber import subscribe
 from receiver.view.board import Board
 
+QUEUED_MESSAGES = 20
 IDLE_S = 0.4
 """How long a page waits for news before it is told that there is none."""
 
@@ -21,6 +22,7 @@ class Feed:
         self._changed = threading.Condition()
         self._revision = 0
         self._socket = subscribe(endpoint, ("monitor", "end"))
+        self._socket.rcvhwm = QUEUED_MESSAGES
 
     def receive(self, timeout_s: float) -> None:
         """Take one message, if one comes in time."""

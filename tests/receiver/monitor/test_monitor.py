@@ -135,6 +135,18 @@ def test_messages_come_ten_times_a_second_or_as_often_as_there_is_news(chunk_s, 
     assert monitor.poll() is None
 
 
+def test_the_blocks_at_the_end_of_a_record_do_not_wait_for_the_next_record():
+    clock, taken = Clock(), bench_capture()
+    monitor = Monitor(taken.settings, NAMES, clock)
+    clock.now_s = 3
+    monitor.see_chunk(chunk_of(taken))
+    assert not monitor.poll()["locked"]
+    monitor.see_block(block_of(taken))
+    assert monitor.poll()["locked"]
+    monitor.see_block(block_of(taken))
+    assert monitor.poll() is None
+
+
 def test_figures_stand_between_slow_blocks_and_go_with_the_lock():
     taken = bench_capture()
     monitor = Monitor(taken.settings, NAMES)

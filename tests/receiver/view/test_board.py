@@ -58,6 +58,7 @@ def test_the_status_follows_a_run_from_before_its_start_to_the_next(rig):
 def test_a_slow_scope_is_not_stale_between_its_records(rig):
     rig.send()
     rig.send(after_s=3)
+    rig.send(after_s=0.01)
     assert (rig.shows(after_s=3.5), rig.shows(after_s=3.5)) == ("LOCKED", "STALE")
 
 
