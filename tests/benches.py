@@ -135,7 +135,7 @@ def ideal_vectors(taken, edge=24):
     vectors = []
     for part in np.array_split((numbers - start) * ratio / speed, 1 + len(numbers) // 1000):
         whole = np.rint(part).astype(int)
-        fractions, rows = np.unique((part - whole).round(3), return_inverse=True)
+        fractions, rows = np.unique((part - whole).round(2), return_inverse=True)
         times = (reach - fractions[:, None]) * speed / ratio
         pulses = root_raised_cosine(times, taken.settings.rolloff) * speed / ratio
         vectors.append(pulses.astype(np.complex64)[rows, None] @ baseband[whole[:, None] + reach])

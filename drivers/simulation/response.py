@@ -3,7 +3,6 @@
 import numpy as np
 
 from drivers.simulation.bench import Bench
-from drivers.simulation.response_table import read_response_table
 
 
 def signal_response(bench: Bench, offsets_hz: np.ndarray) -> np.ndarray:
@@ -33,6 +32,8 @@ def _model(frequencies_hz: np.ndarray) -> np.ndarray:
 
 
 def _table(bench: Bench, frequencies_hz: np.ndarray) -> np.ndarray:
+    from drivers.simulation.response_table import read_response_table
+
     listed_hz, beams = read_response_table(str(bench.response))
     low_hz = max(abs(bench.carrier_hz) - bench.bandwidth_hz / 2, 0)
     high_hz = abs(bench.carrier_hz) + bench.bandwidth_hz / 2

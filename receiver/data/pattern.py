@@ -70,7 +70,7 @@ def _prbs_pattern(name: str, modulation: str) -> Pattern:
 
 def _load(path: str) -> np.ndarray:
     try:
-        points = np.lib.format.open_memmap(path, mode="r")
+        points: np.ndarray = np.lib.format.open_memmap(path, mode="r")
     except (ValueError, SyntaxError, EOFError, OverflowError):
         raise ValueError(
             f"{path} is not a whole .npy file of numbers: save the sent points with numpy.save"

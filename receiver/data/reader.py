@@ -31,6 +31,11 @@ class Reader(ABC):
     It settles them in order, and a block goes out when all of its symbols are settled.
     """
 
+    _soft: np.ndarray
+    """The lock's latest symbols, as far back as any that are not settled."""
+    _settled: int
+    _end: int
+
     def __init__(self, modulation: Modulation, inverted: bool) -> None:
         self._modulation = modulation
         cure = "drop --invert" if inverted else "add --invert"
