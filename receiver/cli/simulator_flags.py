@@ -73,6 +73,9 @@ lasers_option = _flag(
     "How much of each laser's noise a channel has. Give it once for each channel.",
     multiple=True,
 )
+adc_noise_option = _flag(
+    "adc-noise", _DECIBELS, "Independent noise, against a channel's own.  [default: none]"
+)
 payload_option = _flag("payload", PATH, "Send this file, in frames.", metavar="FILE")
 complex_option = click.option(
     "--complex/--real", "is_complex", help="Complex samples, even on a carrier."
@@ -125,7 +128,7 @@ simulator_options = option_group(
     _flag(
         "adc-range", _VOLTS, "The ADC clips at plus and minus this.", "adc_range_volts", default=1
     ),
-    _flag("adc-noise", _DECIBELS, "Independent noise, against a channel's own.  [default: none]"),
+    adc_noise_option,
     _flag("bursts", _ListOf(Count(), "OFF,ON", 2), "Symbols of silence, then of signal, repeated."),
     _flag(
         "upset",
