@@ -1,18 +1,20 @@
 """From a command's SOURCE or FILE, and its flags, to an open source of chunks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from drivers.live_options import DRIVER_NAMES, TRIGGERS, LiveOptions
 from receiver.cli.declare import option_group
 from receiver.cli.options import one_of, sample_rate_option
 from receiver.cli.terminal import warn
 from receiver.cli.values import CHANNELS, COUNT, SECONDS, SOURCE
 
 if TYPE_CHECKING:
+    from drivers.files import Recording
     from drivers.source import Source
 
 # Each of the three is keyword arguments for the drivers' own options, holding only what was said.
@@ -61,7 +63,12 @@ instrument_options = option_group(
     "Instruments",
     "instrument",
     _said,
-    click.option("--driver", metavar="NAME", help="The scope's family.  [default: from *IDN?]"),
+    click.option(
+        "--driver",
+        type=one_of(DRIVER_NAMES),
+        metavar="NAME",
+        help=f"{', '.join(DRIVER_NAMES)}.  [default: from *IDN?]",
+    ),
     click.option(
         "--record-length",
         type=COUNT,
@@ -69,30 +76,36 @@ instrument_options = option_group(
     ),
     click.option(
         "--trigger",
-        type=one_of(("free", "external", "keep")),
-        default="free",
-        help="Run freely, wait for the external trigger input, or keep the scope's trigger.",
+        type=one_of(TRIGGERS),
+        default=LiveOptions.trigger,
+        help="Force each record, or wait for the trigger that is set on the scope.",
     ),
     click.option(
         "--scope-channels",
         type=CHANNELS,
-        help="The scope's inputs to read, by number.  [default: all]",
+        help="The scope's inputs to read, by number.  [default: 1,2,3,4]",
     ),
     click.option(
         "--timeout",
         "timeout_s",
         type=SECONDS,
-        default=10,
+        default=LiveOptions.timeout_s,
         help="Seconds to wait for a trigger or a reply.",
     ),
     click.option(
-        "--max-failures", type=COUNT, default=5, help="Failures in a row before giving up."
+        "--max-failures",
+        type=COUNT,
+        default=LiveOptions.max_failures,
+        help="Failures in a row before giving up.",
     ),
-    click.option("--baud", type=COUNT, default=115200, help="Of a serial port, in bits a second."),
+    click.option("--high-voltage/--low-voltage", help="Where a Red Pitaya's input jumpers are."),
+    click.option(
+        "--baud", type=COUNT, default=LiveOptions.baud, help="Of a serial port, in bits a second."
+    ),
     click.option(
         "--visa-library",
         metavar="PATH",
-        default="@py",
+        default=LiveOptions.visa_library,
         help="@py for the pure-Python VISA, @ivi for the vendor's, or a library's path.",
     ),
 )
@@ -130,10 +143,14 @@ def open_files(paths: Sequence[Path | str], layout: Flags, file_flags: Flags) ->
 
 
 def open_instrument(
-    address: str, layout: Flags, instrument: Flags, records: int | None = None
+    address: str,
+    layout: Flags,
+    instrument: Flags,
+    records: int | None = None,
+    before_start: Callable[[], None] = lambda: None,
 ) -> "Source":
     """A scope, a serial port, a TCP stream or standard input."""
-    from drivers.live import LiveOptions, open_live
+    from drivers.live import open_live
 
     flags = layout | instrument
     if inputs := flags.pop("scope_channels", None):
@@ -141,4 +158,14 @@ def open_instrument(
         if not all(number.isdecimal() for number in numbers):
             raise ValueError(f"--scope-channels takes numbers, as 1,3, not {','.join(inputs)}")
         flags["scope_channels"] = tuple(map(int, numbers))
-    return open_live(address, LiveOptions(**flags, records=records, warn=warn))
+    return open_live(
+        address, LiveOptions(**flags, records=records, warn=warn, before_start=before_start)
+    )
+
+
+def open_recording(path: Path, source: "Source | None", overwrite: bool) -> "Recording":
+    """It makes no file before its first chunk, so without a source it only checks `path`."""
+    from drivers.files import Recording
+
+    names, identity = (source.channel_names, source.identity) if source else ((), "")
+    return Recording(path, names, identity=identity, overwrite=overwrite)

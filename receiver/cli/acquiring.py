@@ -1,0 +1,50 @@
+"""Reading a scope or a stream ahead, on a thread of its own, until it is time to stop."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from drivers.prefetch import Prefetcher
+from drivers.source import Source
+from receiver.cli.sources import Limits
+
+_BACKLOG_BYTES = {True: 32 << 20, False: 128 << 20}  # by whether the source can wait
+_CATCH_UP_S = 2.0
+
+
+@contextmanager
+def acquiring(
+    source: Source, stop: threading.Event, limits: Limits | None
+) -> Iterator[tuple[Source, threading.Event]]:
+    """The source to iterate over, and the event at which to leave off if it has not ended.
+
+    Without `limits` those are just `source` and `stop`. With them, `stop` or the time limit ends
+    the acquisition, even a stalled one, and what was already taken gets a moment to come through.
+    """
+    if limits is None:
+        yield source, stop
+        return
+    prefetcher = Prefetcher(source, _BACKLOG_BYTES[source.can_wait])
+    cut_off = threading.Event()
+
+    def watch() -> None:
+        stop.wait(limits.seconds and min(limits.seconds, threading.TIMEOUT_MAX))
+        source.close()
+        cut_off.wait(_CATCH_UP_S)
+        prefetcher.close()
+
+    watcher = threading.Thread(target=watch, name="stopper", daemon=True)
+    watcher.start()
+    try:
+        yield prefetcher, cut_off
+    finally:
+        stop.set()
+        cut_off.set()
+        watcher.join()
+
+
+def final_counts(source: Source) -> dict[str, float]:
+    """The source's summary at the end of a run, when what is still queued has been lost."""
+    counts = dict(source.summary())
+    counts["dropped_samples"] = counts.get("dropped_samples", 0) + counts.pop("queued_samples", 0)
+    return counts

@@ -1,0 +1,72 @@
+"""`whrx listen`."""
+
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from receiver.cli.declare import subcommand
+from receiver.cli.report import describe_block, describe_summary
+from receiver.cli.terminal import say, show, show_json, warn
+from receiver.cli.values import COUNT, SECONDS
+from receiver.transport.endpoint import DEFAULT_ENDPOINT, full_endpoint
+
+
+@subcommand("whrx listen tcp://127.0.0.1:5556", "whrx listen lab-pc:5556 --follow --headers")
+@click.argument("endpoint", default=DEFAULT_ENDPOINT)
+@click.option("--follow", is_flag=True, help="When a run ends, wait for the next.")
+@click.option("--blocks", type=COUNT, help="Stop after this many blocks.")
+@click.option(
+    "--silence",
+    "silence_s",
+    type=SECONDS,
+    help="Give up after this many seconds without a message.  [default: never]",
+)
+@click.option("--headers", is_flag=True, help="Print each block's header, as a line of JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print only the run's summary, as JSON.")
+def command(
+    endpoint: str,
+    follow: bool,
+    blocks: int | None,
+    silence_s: float | None,
+    headers: bool,
+    as_json: bool,
+) -> None:
+    """Print a line for each block from ENDPOINT (default tcp://127.0.0.1:5556), then the summary.
+
+    It may start before the receiver. It ends with the receiver's run, or on Ctrl-C.
+    """
+    from receiver.cli.tally import Tally, Warnings
+    from receiver.transport.subscriber import Subscriber
+
+    tally = Tally(Warnings(warn))
+    with Subscriber(endpoint, timeout_s=silence_s) as subscriber, suppress(KeyboardInterrupt):
+        say(f"listening to {full_endpoint(endpoint)}")
+        while True:
+            subscriber.summary = None
+            for block in subscriber:
+                tally.add([block])
+                if headers:
+                    show_json(block.header())
+                elif not as_json:
+                    where = f"block {block.seq:<6} segment {block.segment:<4}"
+                    show(f"{where} {block.count:>5} symbols  {describe_block(block)}")
+                if tally.blocks == blocks:
+                    break
+            if subscriber.summary is None or not follow:
+                break
+            _show_summary(subscriber.summary, as_json, headers)
+    heard = tally.summary(0, 0)
+    heard = {key: value for key, value in heard.items() if not key.endswith("samples")}
+    _show_summary(
+        (subscriber.summary or heard) | {"lost_blocks": subscriber.lost_blocks}, as_json, headers
+    )
+    if subscriber.malformed_messages:
+        warn(f"{subscriber.malformed_messages} malformed messages were passed over")
+
+
+def _show_summary(summary: dict[str, Any], as_json: bool, headers: bool) -> None:
+    if as_json:
+        show_json(summary)
+    elif not headers:
+        show(describe_summary(summary))

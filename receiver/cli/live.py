@@ -1,0 +1,47 @@
+"""The SOURCE of `run` and `record`: a scope, a stream or the simulated bench."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from receiver.cli.options import LinkFlags
+from receiver.cli.simulated import simulation_of
+from receiver.cli.sources import Flags, Limits, is_file, open_instrument
+from receiver.cli.terminal import warn
+
+if TYPE_CHECKING:
+    from drivers.source import Source
+
+SIMULATED = "sim"
+_SIMULATED_RECORD_LENGTH = 100_000
+
+
+def require_live(address: str, for_files: str) -> None:
+    if is_file(address):
+        raise ValueError(
+            f"{address!r} is not a live source: give a VISA resource such as"
+            f" TCPIP::HOST::5025::SOCKET, serial:PORT, tcp://HOST:PORT, - or sim{for_files}"
+        )
+
+
+def open_source(
+    address: str,
+    link: LinkFlags,
+    layout: Flags,
+    instrument: Flags,
+    simulator: Flags,
+    limits: Limits,
+    before_start: Callable[[], None] = lambda: None,
+) -> "Source":
+    """`before_start` is called once the source is known to be there, if that can be known."""
+    if address == SIMULATED:
+        simulation = simulation_of(simulator, link, layout.get("sample_rate_hz"))
+        before_start()
+        length, total = instrument.get("record_length"), None
+        if limits.records:
+            length = length or _SIMULATED_RECORD_LENGTH
+            total = limits.records * length
+        return simulation.source(paced=True, record_samples=length, total_samples=total)
+    source = open_instrument(address, layout, instrument, limits.records, before_start)
+    if limits.records and "records" not in source.summary():
+        warn("a stream has no records for --records to count: --seconds can end it")
+    return source

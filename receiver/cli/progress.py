@@ -1,0 +1,55 @@
+"""The status line of a live run and the progress bar of a file. Piped, both are plain lines."""
+
+import shutil
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+from receiver.cli.terminal import say, status_line, with_prefix
+
+
+class Progress:
+    """With `total_samples`, a bar; without, the time and the rate. `describe` adds the rest."""
+
+    def __init__(self, total_samples: int | None, describe: Callable[[], str] = str) -> None:
+        self._total_samples = total_samples
+        self._describe = describe
+        self._in_terminal = sys.stderr.isatty()
+        self._interval_s = 0.2 if self._in_terminal else 1.0
+        self._started = self._drawn_at = time.monotonic()
+        self._drawn_samples = 0
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._started
+
+    def update(self, samples: int) -> None:
+        now = time.monotonic()
+        if now - self._drawn_at < self._interval_s:
+            return
+        rate = with_prefix((samples - self._drawn_samples) / (now - self._drawn_at), "S/s", 3)
+        self._drawn_at, self._drawn_samples = now, samples
+        lead = self._bar(samples) if self._total_samples else f"{self.elapsed_s:5.0f} s"
+        line = f"{lead}  {rate}  {self._describe()}".rstrip()
+        with suppress(OSError):  # a closed terminal must not cost the run
+            if self._in_terminal:
+                status_line.draw(line[: shutil.get_terminal_size().columns - 1])
+            else:
+                say(line)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with suppress(OSError):
+            status_line.draw("")
+
+    def _bar(self, samples: int) -> str:
+        from tqdm import tqdm
+
+        total = max(samples, self._total_samples or 0)  # a text file's total is an estimate
+        layout = "{percentage:3.0f}%|{bar:16}| {remaining} left"
+        plain = not self._in_terminal or sys.platform == "win32"
+        return tqdm.format_meter(samples, total, self.elapsed_s, ascii=plain, bar_format=layout)

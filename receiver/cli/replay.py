@@ -1,0 +1,133 @@
+"""`whrx replay`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from receiver.cli.declare import subcommand
+from receiver.cli.jobs import job_options
+from receiver.cli.options import (
+    DecoderFlags,
+    LinkFlags,
+    RoleFlags,
+    decoder_options,
+    json_option,
+    link_options,
+    role_options,
+)
+from receiver.cli.outputs import Outputs, replay_output_options
+from receiver.cli.report import conclude
+from receiver.cli.sources import Flags, file_options, layout_options, open_files
+from receiver.cli.values import PATH
+
+
+@subcommand(
+    "whrx replay capture.sigmf-meta --carrier 2.5M --symbol-rate 1M --out results",
+    "whrx replay scope.csv --config bench.toml --signal CH1 --reference CH3 --plot scope.png",
+    "whrx replay --each run1.wfm run2.wfm run3.wfm --config bench.toml --out batch --jobs 2",
+)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
+@link_options
+@role_options
+@decoder_options
+@layout_options
+@file_options
+@replay_output_options
+@json_option
+@click.option("--each", is_flag=True, help="Decode each file by itself, into one summary table.")
+@job_options("1")
+def command(
+    files: tuple[Path, ...],
+    link: LinkFlags,
+    roles: RoleFlags,
+    decoder: DecoderFlags,
+    layout: Flags,
+    file_flags: Flags,
+    outputs: Outputs,
+    as_json: bool,
+    each: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> int:
+    """Decode captures. Several files are successive segments of one run.
+
+    The format is told from the content: SigMF, NPY, NPZ, WAV, MAT, HDF5, TDMS, CSV and other text,
+    and the scopes' own files. Raw samples need --dtype, --channels and --sample-rate.
+    """
+    from receiver.cli.decoding import Decoding
+
+    if each:
+        from receiver.cli.each import replay_each
+
+        _check_each(outputs, file_flags)
+        with Decoding(link, roles, decoder, Outputs(), live=False):
+            pass  # bad settings are one error, not a row for every file
+        flags = {"link": link, "roles": roles, "decoder": decoder}
+        return replay_each(
+            files,
+            partial(decode_file, **flags, layout=layout, file_flags=file_flags),
+            out=outputs.out,
+            overwrite=outputs.overwrite,
+            as_json=as_json,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+    _check_single(files, outputs)
+    with (
+        open_files(files, layout, file_flags) as source,
+        Decoding(link, roles, decoder, outputs, live=False) as decoding,
+    ):
+        outcome = decoding.decode(source, title=", ".join(file.name for file in files))
+    conclude(*outcome, as_json)
+    return 0
+
+
+def decode_file(
+    path: Path,
+    out: Path | None,
+    *,
+    link: LinkFlags,
+    roles: RoleFlags,
+    decoder: DecoderFlags,
+    layout: Flags,
+    file_flags: Flags,
+) -> dict[str, Any]:
+    """The summary of one file of many. It prints nothing, and replaces what is in `out`."""
+    from receiver.cli.decoding import Decoding
+
+    outputs = Outputs(out=out, overwrite=True)
+    with (
+        open_files([path], layout, file_flags) as source,
+        Decoding(link, roles, decoder, outputs, live=False, quiet=True) as decoding,
+    ):
+        summary, error = decoding.decode(source)
+    if error is not None:
+        raise error
+    return summary
+
+
+def _check_each(outputs: Outputs, file_flags: Flags) -> None:
+    single = {"publish": outputs.publish, "plot": outputs.plot, **file_flags}
+    for name in "publish", "plot", "as_channels":
+        if single[name] and _typed_as_flag(name):
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} is for one run, and --each makes many: leave one out")
+
+
+def _check_single(files: tuple[Path, ...], outputs: Outputs) -> None:
+    from receiver.transport.results import FILE_NAMES
+
+    for name in "jobs", "scheduler":
+        if _typed_as_flag(name):
+            raise ValueError(f"--{name} shares out the files of --each: add that, or leave it out")
+    results = [outputs.out / name for name in FILE_NAMES] if outputs.out else []
+    if replaced := {file.resolve() for file in files} & {file.resolve() for file in results}:
+        raise ValueError(f"the results would replace the input {replaced.pop()}: change --out")
+
+
+def _typed_as_flag(name: str) -> bool:
+    """A settings file serves all commands, so what it says needlessly is no error."""
+    origin = click.get_current_context().get_parameter_source(name)
+    return origin is click.core.ParameterSource.COMMANDLINE

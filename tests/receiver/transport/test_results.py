@@ -1,0 +1,74 @@
+import json
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from receiver.data import Frame
+from receiver.transport.results import ResultFolder
+from receiver.transport.strict_json import to_json
+from tests.receiver.transport.blocks import block
+
+
+def write(folder, *blocks):
+    folder.write(blocks, [to_json(each.header()) for each in blocks])
+
+
+def assert_holds(path, blocks):
+    for name in "symbols", "soft":
+        stored = np.load(path / f"{name}.npy")
+        assert stored.dtype == np.complex64
+        np.testing.assert_array_equal(stored, np.concatenate([getattr(b, name) for b in blocks]))
+    lines = (path / "blocks.jsonl").read_text().splitlines()
+    assert list(map(json.loads, lines)) == [each.header() for each in blocks]
+
+
+def test_the_files_are_whole_after_every_write_without_being_closed(tmp_path):
+    blocks = [block(0, count=0), block(1), block(2, count=5)]
+    with closing(ResultFolder(tmp_path / "new" / "out")) as folder:
+        for count, each in enumerate(blocks, 1):
+            write(folder, each)
+            assert_holds(tmp_path / "new" / "out", blocks[:count])
+
+
+@pytest.mark.parametrize("count", [8, 1000], ids=["in the headers", "in the symbols"])
+def test_a_full_disk_leaves_whole_blocks(tmp_path, count):
+    resource = pytest.importorskip("resource")
+    limits, written = resource.getrlimit(resource.RLIMIT_FSIZE), []
+    with closing(ResultFolder(tmp_path)) as folder, pytest.raises(OSError, match="so far is whole"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+        try:
+            for seq in range(100):
+                write(folder, block(seq, count))
+                written.append(block(seq, count))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert_holds(tmp_path, written)
+
+
+def test_frames_go_to_their_places_and_holes_are_zeros(tmp_path):
+    with closing(ResultFolder(tmp_path, framed=True)) as folder:
+        write(folder, block(frames=[Frame(2, 4, 8, b"ef")]), block(frames=[Frame(0, 0, 8, b"ab")]))
+    assert (tmp_path / "payload.bin").read_bytes() == b"ab\0\0ef\0\0"
+
+
+def test_earlier_results_stay_until_told_and_until_there_are_new_ones(tmp_path):
+    (tmp_path / "payload.bin").write_text("earlier")
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(ValueError, match="--overwrite"):
+        ResultFolder(tmp_path)
+    with closing(ResultFolder(tmp_path, overwrite=True)) as folder:
+        assert (tmp_path / "payload.bin").exists()
+        write(folder, block())
+    assert not (tmp_path / "payload.bin").exists()
+    assert (tmp_path / "notes.txt").exists()
+
+
+def test_a_file_in_the_way_is_refused_at_once(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(ValueError, match="not a folder"):
+        ResultFolder(tmp_path / "file" / "out")
+
+
+def test_a_name_that_is_no_unicode_still_gives_json():
+    assert json.loads(to_json({"warnings": ["caf\udce9.csv"]})) == {"warnings": ["caf?.csv"]}
