@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from receiver import simd
+from receiver.jit import kernel
 from receiver.pulse import root_raised_cosine
 
 _PHASES = 2048  # rounding time to this fraction of a symbol costs about -70 dB
@@ -78,7 +79,7 @@ def looped(points: Points, first: int, count: int) -> np.ndarray:
     return np.ascontiguousarray(head, np.complex64)
 
 
-@simd.kernel
+@kernel
 def _shape(
     points: np.ndarray, pulses: np.ndarray, start: float, stride: float, waveform: np.ndarray
 ) -> None:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from receiver import simd
 from receiver.block import Block
 from receiver.data.confidence import binomial_interval
 from receiver.data.pattern import Pattern
 from receiver.data.pattern_search import LONGEST_WINDOW, Alignment, PatternSearch
 from receiver.data.reader import HOLD_SYMBOLS, Reader, Span
+from receiver.jit import kernel
 from receiver.transmitter import looped
 
 _WINDOWS = 128, LONGEST_WINDOW  # tried in turn: the short one is quick and parts close slips
@@ -183,7 +183,7 @@ class ErrorCounter(Reader):
         return rates
 
 
-@simd.kernel
+@kernel
 def _agreement(
     received: np.ndarray, sent: np.ndarray, least_gain: float, alarm_level: float
 ) -> tuple[int, bool]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from receiver import simd
 from receiver.data.prbs import prbs_bits
+from receiver.jit import kernel
 from receiver.modulation import Modulation
 
 FRAME_VERSION = 1
@@ -120,7 +120,7 @@ def keystream() -> bytes:
     return np.packbits(np.resize(prbs_bits("prbs15"), 8 * (_KEY_PERIOD + BODY_SYMBOLS))).tobytes()
 
 
-@simd.kernel
+@kernel
 def _packed(labels: np.ndarray, width: int) -> np.ndarray:
     packed = np.empty(len(labels) * width // 8, np.uint8)
     word = held = done = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver import simd
+from receiver.jit import inlined, kernel
 
 PRBS = {"prbs7": (7, 6, False), "prbs15": (15, 14, True), "prbs23": (23, 18, True)}
 """Order n and tap k of x^n + x^k + 1, and whether ITU-T O.150 sends the output inverted."""
@@ -64,7 +64,7 @@ class PrbsLocator:
         return int(self._landmark_order[rows[step]] * _LANDMARK_SPACING - step) % self._period
 
 
-@simd.kernel
+@kernel
 def _likeliest_register(parities: np.ndarray, evidence: np.ndarray, unknowns: int) -> int:
     """Each trial but the first passes over a random half of the bits, in case one is wrong."""
     best, least_doubt = 0, np.inf
@@ -81,7 +81,7 @@ def _likeliest_register(parities: np.ndarray, evidence: np.ndarray, unknowns: in
     return best
 
 
-@simd.inlined
+@inlined
 def _solved(parities: np.ndarray, evidence: np.ndarray, unknowns: int, trial: int) -> int:
     """Elimination over GF(2). A row is a parity, with its value in the bit above."""
     rows = np.zeros(unknowns, np.int64)
@@ -106,7 +106,7 @@ def _solved(parities: np.ndarray, evidence: np.ndarray, unknowns: int, trial: in
     return register
 
 
-@simd.inlined
+@inlined
 def _parity(word: int) -> int:
     for shift in 16, 8, 4, 2, 1:
         word ^= word >> shift
