@@ -1,11 +1,12 @@
 """The band-pass decimators: their memory, and the kernel in which the front end spends its time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from receiver import simd
 from receiver.frontend.design import Stage
+from receiver.jit import inlined
 
 BATCH = 4
 """Outputs made at once. Their eight sums keep both multiply-add units busy."""
@@ -31,8 +32,8 @@ def new_cascade(stages: tuple[Stage, ...], groups: int, width: int, frame_rows: 
     tap_vectors = []
     taps_at = rows_at = 0
     for index, (factor, taps) in enumerate(stages):
-        lanes = np.repeat(taps, width)
-        lanes = np.pad(lanes, (0, -len(lanes) % simd.LANES)).reshape(-1, simd.LANES)
+        spare = -len(taps) * width % simd.LANES
+        lanes = np.pad(np.repeat(taps, width), (0, spare)).reshape(-1, simd.LANES)
         tap_vectors.append(np.hstack([lanes.real, lanes.imag]).ravel())
         length = lanes.size // width
         table[index] = factor, length, width, taps_at, rows_at, len(taps) // 2
@@ -51,7 +52,7 @@ def _aligned_zeros(rows: int, columns: int) -> np.ndarray:
     return spare[-spare.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
 
 
-@simd.inlined
+@inlined
 def settle(cascade: Cascade) -> None:
     """Fill the later stages' memory as if the first stage's first row had always been there."""
     for group in range(len(cascade.rows)):
@@ -68,7 +69,7 @@ def settle(cascade: Cascade) -> None:
                 simd.store(rows, following.rows_at + row * simd.LANES, level)
 
 
-@simd.inlined
+@inlined
 def run_stages(cascade: Cascade, output: np.ndarray, made: int) -> int:
     """Filter what the stages hold into output[made:]. Returns the new count of outputs."""
     stages, rows = cascade.stages, cascade.rows
@@ -97,9 +98,9 @@ def run_stages(cascade: Cascade, output: np.ndarray, made: int) -> int:
     return made
 
 
-@simd.inlined
+@inlined
 def _decimate(
-    rows: np.ndarray, taps: np.ndarray, stage: np.record, count: int,
+    rows: np.ndarray, taps: np.ndarray, stage: Any, count: int,
     target: np.ndarray, at: int, step: int,
 ) -> None:  # fmt: skip
     """Write `count` outputs to target[at::step], a vector each."""
@@ -124,7 +125,7 @@ def _decimate(
         at += BATCH * step
 
 
-@simd.inlined
+@inlined
 def _joined(re: simd.Vector, im: simd.Vector, is_real: bool) -> simd.Vector:
     """re + j im, from the sums over the taps' real and imaginary parts."""
     if is_real:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from receiver import simd
+from receiver.jit import inlined
 
 ABSURD = 1e15
 """No instrument gives more, and float32 could not hold the square of much more."""
@@ -51,7 +52,7 @@ def _kernel_type(dtype: np.dtype) -> np.dtype:
     return native if native in _KERNEL_TYPES else np.dtype("c16" if dtype.kind == "c" else "f8")
 
 
-@simd.inlined
+@inlined
 def take_anchors(raw: Raw, first: int, count: int, lanes: np.ndarray) -> None:
     """A lane that wants an anchor takes its next sound sample.
 
@@ -68,7 +69,7 @@ def take_anchors(raw: Raw, first: int, count: int, lanes: np.ndarray) -> None:
             row += 1
 
 
-@simd.inlined
+@inlined
 def convert(
     raw: Raw, first: int, count: int, lanes: np.ndarray, width: int, rows: np.ndarray, at: int
 ) -> None:
@@ -86,7 +87,7 @@ def convert(
                 rows[group, np.uint64(target + row * width)] = value - anchor
 
 
-@simd.inlined
+@inlined
 def _loads_whole(raw: Raw, low: int, high: int) -> bool:
     """Whether the lanes lie side by side, in a type that float32 holds exactly."""
     side_by_side = True
@@ -96,7 +97,7 @@ def _loads_whole(raw: Raw, low: int, high: int) -> bool:
     return side_by_side and raw.scalars.itemsize <= (4 if holds_fractions else 2)
 
 
-@simd.inlined
+@inlined
 def _convert_vectors(
     raw: Raw, first: int, count: int, lanes: np.ndarray, low: int, width: int,
     rows: np.ndarray, at: int,
@@ -109,8 +110,14 @@ def _convert_vectors(
     second_half = simd.LANES // 2 if width == simd.LANES else raw.row_step
     source = first * raw.row_step + raw.lane_offsets[low]
     vectors = count * width // simd.LANES
-    for vector in range(vectors):
-        values = simd.load_halves(raw.scalars, source, source + second_half)
-        simd.store(rows, at + vector * simd.LANES, values - anchors)
-        source += rows_a_vector * raw.row_step
+    if raw.row_step == width:  # one load a vector
+        for k in range(0, vectors * simd.LANES, simd.LANES):
+            simd.store(
+                rows, at + k, simd.load_halves(raw.scalars, source + k, source + k + 4) - anchors
+            )
+    else:
+        for k in range(0, vectors * simd.LANES, simd.LANES):
+            values = simd.load_halves(raw.scalars, source, source + second_half)
+            simd.store(rows, at + k, values - anchors)
+            source += rows_a_vector * raw.row_step
     return vectors * rows_a_vector

@@ -4,6 +4,7 @@ Frames are counted from the start of the segment, so how the input is cut change
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from receiver.frontend.cascade import BATCH, Cascade, new_cascade, run_stages, s
 from receiver.frontend.convert import Raw, convert, take_anchors
 from receiver.frontend.design import Stage
 from receiver.frontend.health import FAULT_TEXTS, Health, Log, check_frame, new_health
+from receiver.jit import inlined, lean_kernel
 from receiver.settings import Settings
 
 _FRAME_SYMBOLS = 32
@@ -53,98 +55,74 @@ class Decimator:
         self, raw: Raw, clip_codes: tuple[float, float], held: np.ndarray
     ) -> tuple[np.ndarray, list[Fault]]:
         """A new array of `held` and the outputs that `raw` completes, and the faults found."""
-        output = self._prepare(raw.rows, held)
+        # The kernel is compiled for a type of samples, so the flush hands it none of that type.
+        self._no_samples = raw._replace(scalars=raw.scalars[:0], rows=0)
         self._log = Log(*clip_codes, *self._log[2:])
-        made = _take(
-            raw, self._taken, self._frame_rows, self._cascade, self._health, self._log,
-            _scalars(output), len(held),
-        )  # fmt: skip
-        self._taken += raw.rows
-        self._made += made - len(held)
-        return output[:made], self._faults()
+        return self._run(raw, held, -1)
 
     def flush(self, held: np.ndarray) -> tuple[np.ndarray, list[Fault]]:
         """The same for the segment's last outputs, as if only DC followed."""
-        output = self._prepare(self._slack * self._decimation, held)
-        wanted = len(held) - (-self._taken // self._decimation) - self._made
-        _drain(
-            self._taken, self._frame_rows, self._cascade, self._health, self._log,
-            _scalars(output), len(held), wanted,
-        )  # fmt: skip
-        return output[:wanted], self._faults()
+        total = -(-self._taken // self._decimation)
+        return self._run(self._no_samples, held, len(held) + total - self._made)
 
-    def _prepare(self, rows: int, held: np.ndarray) -> np.ndarray:
+    def _run(self, raw: Raw, held: np.ndarray, wanted: int) -> tuple[np.ndarray, list[Fault]]:
+        self._clear_log(raw.rows)
+        length = max(len(held) + raw.rows // self._decimation, wanted) + self._slack
+        output = np.empty((length, self._columns), np.complex64)
+        output[: len(held)] = held
+        made = _decimate_frames(
+            raw, self._taken, self._frame_rows, self._cascade, self._health, self._log,
+            output.reshape(-1).view(np.float32), len(held), wanted,
+        )  # fmt: skip
+        self._taken += raw.rows
+        self._made += made - len(held)
+        return output[: made if wanted < 0 else wanted], self._faults()
+
+    def _clear_log(self, rows: int) -> None:
         most_faults = (rows // self._frame_rows + 1) * self._health.notices.size
         if len(self._log.entries) < most_faults:
             self._log = self._log._replace(entries=np.empty((most_faults, 4), np.int64))
-        self._log.count[0] = 0
-        length = len(held) + rows // self._decimation + self._slack
-        output = np.empty((length, self._columns), np.complex64)
-        output[: len(held)] = held
-        return output
+        self._log.length[0] = 0
 
     def _faults(self) -> list[Fault]:
         return [
             (first * self._frame_rows, end * self._frame_rows, channel, FAULT_TEXTS[fault])
-            for first, end, channel, fault in self._log.entries[: self._log.count[0]].tolist()
+            for first, end, channel, fault in self._log.entries[: self._log.length[0]].tolist()
         ]
 
 
-def _scalars(output: np.ndarray) -> np.ndarray:
-    return output.reshape(-1).view(np.float32)
-
-
-@simd.kernel
-def _take(
+@lean_kernel
+def _decimate_frames(
     raw: Raw, taken: int, frame_rows: int, cascade: Cascade, health: Health, log: Log,
-    output: np.ndarray, made: int,
-) -> int:  # fmt: skip
-    stage = cascade.stages[0]
-    frame, waiting = divmod(taken, frame_rows)
-    first = 0
-    while first < raw.rows:
-        count = min(raw.rows - first, frame_rows - waiting)
-        at = (stage.filled + waiting) * stage.width
-        take_anchors(raw, first, count, health.lanes)
-        convert(raw, first, count, health.lanes, stage.width, cascade.rows, at)
-        first += count
-        if waiting + count == frame_rows:
-            made = _close_frame(frame, frame_rows, frame_rows, cascade, health, log, output, made)
-            frame, waiting = frame + 1, 0
-    return made
-
-
-@simd.kernel
-def _drain(
-    taken: int, frame_rows: int, cascade: Cascade, health: Health, log: Log,
     output: np.ndarray, made: int, wanted: int,
-) -> None:  # fmt: skip
-    frame, waiting = divmod(taken, frame_rows)
-    while made < wanted or waiting:
-        made = _close_frame(frame, waiting, frame_rows, cascade, health, log, output, made)
-        waiting = 0
-
-
-@simd.kernel
-def _close_frame(
-    frame: int, count: int, frame_rows: int, cascade: Cascade, health: Health, log: Log,
-    output: np.ndarray, made: int,
 ) -> int:  # fmt: skip
-    """Check the `count` rows that wait, make up the frame with DC, and filter it."""
+    """Take all of `raw`; then, unless `wanted` is -1, DC until there are that many outputs."""
     stage = cascade.stages[0]
-    if count:
+    frame, waiting = divmod(taken, frame_rows)
+    zero: Any = np.int64(0)  # numba would compile the helpers once more for a literal
+    first = zero
+    while True:
+        count = min(raw.rows - first, frame_rows - waiting)
         at = stage.filled * stage.width
-        check_frame(health, log, frame, cascade.rows, at, count, stage.width)
+        take_anchors(raw, first, count, health.lanes)
+        convert(
+            raw, first, count, health.lanes, stage.width, cascade.rows, at + waiting * stage.width
+        )
+        first, waiting = first + count, waiting + count
+        if waiting < frame_rows and (wanted < 0 or (waiting == 0 and made >= wanted)):
+            return made
+        if waiting:
+            check_frame(health, log, frame, cascade.rows, at, waiting, stage.width)
         if frame == 0:
-            _fill_with_dc(cascade, health.lanes, 0, stage.filled)
+            _fill_with_dc(cascade, health.lanes, zero, stage.filled)
             settle(cascade)
-    if count < frame_rows:
-        _fill_with_dc(cascade, health.lanes, stage.filled + count, stage.filled + frame_rows)
-    stage.filled += frame_rows
-    return run_stages(cascade, output, made)
+        _fill_with_dc(cascade, health.lanes, stage.filled + waiting, stage.filled + frame_rows)
+        stage.filled += frame_rows
+        made = run_stages(cascade, output, made)
+        frame, waiting = frame + 1, zero
 
 
-@simd.inlined
+@inlined
 def _fill_with_dc(cascade: Cascade, lanes: np.ndarray, first: int, end: int) -> None:
     width = cascade.stages[0].width
     for index in range(len(lanes)):

@@ -16,7 +16,12 @@ _NARROWEST_TRANSITION = 0.85
 _LARGEST_LONE_FACTOR = 12
 _EARLY_FACTORS = range(1, 33)
 _LAST_FACTORS = range(2, 9)
-_REJECTION_DB = 62
+_REJECTION_DB = 64
+"""Asked of Kaiser's formulas, which fall a few dB short for short filters."""
+_PASS_RIPPLE = 0.003
+_STOP_RIPPLE = 0.00095
+_EQUIRIPPLE_HALF_WIDTH = 1.35
+"""Half the length times the transition's width: a little under what those ripples need."""
 
 
 class Stage(NamedTuple):
@@ -59,11 +64,13 @@ def design(settings: Settings) -> Design:
     flat_edge = band_edge(settings) + CARRIER_MARGIN
     carrier = settings.carrier_hz / settings.symbol_rate_hz
     rate = settings.samples_per_symbol
-    stages = []
+    stages: list[Stage] = []
     dc_remains = True
-    for factor in decimation_factors(settings):
+    factors = decimation_factors(settings)
+    for factor in factors:
         stop_edge = rate / factor - flat_edge
-        taps = _low_pass(flat_edge / rate, stop_edge / rate) if factor > 1 else np.ones(1)
+        low_pass = _equiripple if len(stages) + 1 == len(factors) else _kaiser
+        taps = low_pass(flat_edge / rate, stop_edge / rate) if factor > 1 else np.ones(1)
         delays = np.arange(len(taps)) - len(taps) // 2
         taps = taps * np.exp(-2j * np.pi * carrier / rate * delays)
         if dc_remains and factor > 1 and abs(math.remainder(carrier, rate)) >= stop_edge:
@@ -103,8 +110,33 @@ def folding_warning(settings: Settings, is_complex: bool) -> str | None:
     return None
 
 
-def _low_pass(flat_edge: float, stop_edge: float) -> np.ndarray:
-    """A Kaiser filter of odd length; the edges are in cycles a sample."""
+def _equiripple(flat_edge: float, stop_edge: float) -> np.ndarray:
+    """The last stage's filter: a fifth shorter than Kaiser's, as the pass band ripples more."""
+    half = int(_EQUIRIPPLE_HALF_WIDTH / (stop_edge - flat_edge))
+    while (cosines := _fit_cosines(half, flat_edge, stop_edge)) is None:
+        half += 1
+    return np.concatenate([cosines[:0:-1] / 2, cosines[:1], cosines[1:] / 2])
+
+
+def _fit_cosines(half: int, flat_edge: float, stop_edge: float) -> np.ndarray | None:
+    """Lawson's method: least squares, weighted ever more where the error is. None if too short."""
+    flat, stop = np.linspace(0, flat_edge, 4 * half), np.linspace(stop_edge, 0.5, 10 * half)
+    tolerance = np.repeat([_PASS_RIPPLE, _STOP_RIPPLE], [len(flat), len(stop)])
+    target = np.repeat([1, 0], [len(flat), len(stop)]) / tolerance
+    basis = np.cos(2 * np.pi * np.outer([*flat, *stop], range(half + 1))) / tolerance[:, None]
+    weights = np.ones(len(target))
+    for _ in range(20):
+        weighted = basis.T * weights
+        cosines = np.linalg.solve(weighted @ basis, weighted @ target)
+        errors = np.abs(basis @ cosines - target)
+        if errors.max() <= 1:
+            return cosines
+        weights *= errors / (weights @ errors)
+    return None
+
+
+def _kaiser(flat_edge: float, stop_edge: float) -> np.ndarray:
+    """An early stage's filter, of odd length. The edges are in cycles a sample."""
     half = math.ceil((_REJECTION_DB - 7.95) / (14.36 * (stop_edge - flat_edge)) / 2)
     taps = np.sinc((flat_edge + stop_edge) * np.arange(-half, half + 1))
     taps *= np.kaiser(len(taps), 0.1102 * (_REJECTION_DB - 8.7))

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from receiver import simd
-from receiver.frontend import dc
 from receiver.frontend.baseband import Baseband, Notice
 from receiver.frontend.convert import as_raw
 from receiver.frontend.decimator import Decimator, Fault
@@ -19,6 +18,8 @@ from receiver.frontend.design import (
     folding_warning,
 )
 from receiver.frontend.mixer import Mixer
+from receiver.frontend.notch import Notch
+from receiver.frontend.offset import Offset
 from receiver.settings import Settings
 
 
@@ -40,7 +41,7 @@ class FrontEnd:
         self._notices: list[Notice] = []
         self._position = self._segment_start = self._given = 0
         self._decimator: Decimator | None = None
-        self._dc: dc.Notch | dc.Offset | None = None
+        self._dc: Notch | Offset | None = None
         self._held = self._nothing
         self._is_complex = False
 
@@ -113,30 +114,27 @@ class FrontEnd:
         if distance is None or settings.takes_symbol_vectors:
             self._dc = None
         elif is_complex and distance < band_edge(settings) + CARRIER_MARGIN:
-            self._dc = dc.Offset(columns, rate)
+            self._dc = Offset(columns, rate)
         else:
-            self._dc = dc.Notch(columns, distance, rate)
+            self._dc = Notch(columns, rate)
         return Decimator(settings, self._design.stages, len(self._columns), is_complex)
 
     def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
-        # A real signal has half of its amplitude in the image.
-        gain = 1.0 if self._is_complex else 2.0
+        scales = np.ones(self._channel_count) if volts_per_code is None else volts_per_code
+        if len(scales) != self._channel_count:
+            raise ValueError(f"{len(scales)} scales were given for {self._channel_count} channels")
+        gain = 1.0 if self._is_complex else 2.0  # half of a real signal is in its image
         for index, column in enumerate(self._columns):
-            scale = 1.0 if volts_per_code is None else volts_per_code[column]
-            if not math.isfinite(scale):
-                raise ValueError(f"channel {column + 1} has a scale of {scale} volts a code")
-            self._gains[2 * index] = self._gains[2 * index + 1] = gain * scale
+            if not math.isfinite(scales[column]):
+                raise ValueError(f"channel {column + 1} has a scale of {scales[column]} V a code")
+            self._gains[2 * index] = self._gains[2 * index + 1] = gain * scales[column]
 
     def _give(self, outputs: np.ndarray, faults: list[Fault], ends_segment: bool) -> Baseband:
         ready = len(outputs)
-        if self._dc is not None and not ends_segment:
-            ready = (
-                ready // dc.FRAME * dc.FRAME if self._given + ready >= self._dc.first_look else 0
-            )
+        if ready and self._dc is not None:
+            ready = self._dc.remove(outputs, ends_segment)
         outputs, self._held = outputs[:ready], outputs[ready:].copy()
         if ready:
-            if self._dc is not None:
-                self._dc.remove(outputs)
             self._mixer.mix(outputs, self._given, self._gains)
             self._given += ready
         start = self._segment_start

@@ -6,21 +6,24 @@ import numpy as np
 
 from receiver import simd
 from receiver.frontend.convert import ABSURD
+from receiver.jit import inlined
 
 FAULT_TEXTS = ("has NaN or infinite samples", "is clipping", "is dead")
-_UNSOUND, _CLIPPING, _DEAD = range(3)
+_FAULT_NUMBERS: Any = np.arange(3)  # not literals, for each of which numba compiles anew
+_UNSOUND, _CLIPPING, _DEAD = _FAULT_NUMBERS
 
 _LONGEST_NOTICE_FRAMES = 16
 _RECORD_FRAMES = 4096
 """A record extreme is forgotten this often, so that one spike does not hide clipping for good."""
-_NEEDLESS_ANCHOR = 64
-_LOST_ANCHOR = 8192
+_SPARED_DC = 64
+_LOST_ANCHOR = 4096
 """Both are DC levels in units of a frame's peak-to-peak swing."""
 
 _LANE = np.dtype(
     [
-        *((name, "f8") for name in ("anchor", "mean", "low", "high", "record_low", "record_high")),
+        *((name, "f8") for name in ("anchor", "mean", "record_low", "record_high")),
         ("constant_frames", "i8"),
+        ("adrift_frames", "i8"),
         ("wants_anchor", "?"),
     ],
     align=True,
@@ -46,7 +49,7 @@ class Log(NamedTuple):
     clip_high: float
     entries: np.ndarray
     """Rows of first frame, end frame, channel, fault."""
-    count: np.ndarray
+    length: np.ndarray
 
 
 def new_health(channels: int, parts: int, dead_frames: int, uses_anchors: bool) -> Health:
@@ -56,7 +59,7 @@ def new_health(channels: int, parts: int, dead_frames: int, uses_anchors: bool) 
     return Health(lanes, notices, np.zeros(3 * simd.LANES, np.float32), dead_frames, uses_anchors)
 
 
-@simd.inlined
+@inlined
 def check_frame(
     health: Health, log: Log, frame: int, rows: np.ndarray, at: int, count: int, width: int
 ) -> None:
@@ -68,23 +71,21 @@ def check_frame(
             lane, place = lanes[index], index - group * width
             values = rows[group, at + place : end : width]
             low, high, total = _gather(health.scratch, place, width)
-            swept = vectors_end == end and abs(total) + (high - low) <= ABSURD
-            if not swept:
-                low, high, total, mended = _sweep_and_mend(values, lane, frame)
-                if mended:
-                    _report(health, log, frame, index // parts, _UNSOUND)
-            is_constant = low == high and (frame == 0 or low + lane.anchor == lane.low)
-            lane.constant_frames = lane.constant_frames + 1 if is_constant else 0
-            lane.low, lane.high = low + lane.anchor, high + lane.anchor
+            mended = False
+            if vectors_end < end or not abs(total) + (high - low) <= ABSURD:
+                low, high, total, mended = _sweep_and_mend(values, lane)
+            if mended:
+                _report(health, log, frame, index // parts, _UNSOUND)
+            lane.constant_frames = lane.constant_frames + 1 if low == high and not mended else 0
             lane.mean = total / count
             if _is_clipping(values, lane, low, high, log, frame):
                 _report(health, log, frame, index // parts, _CLIPPING)
             if health.uses_anchors:
-                _review_anchor(values, lane, high - low, frame)
+                _review_anchor(values, lane, high - low, frame, health.dead_frames)
     _check_for_dead(health, log, frame, parts)
 
 
-@simd.inlined
+@inlined
 def _sweep(values: np.ndarray, at: int, end: int, results: np.ndarray) -> int:
     """Each lane's least, greatest and sum; NaN shows in the sum. Returns where it stopped."""
     low, high, total = simd.splat(np.inf), simd.splat(-np.inf), simd.splat(0.0)
@@ -101,7 +102,7 @@ def _sweep(values: np.ndarray, at: int, end: int, results: np.ndarray) -> int:
     return at
 
 
-@simd.inlined
+@inlined
 def _gather(results: np.ndarray, place: int, width: int) -> tuple[float, float, float]:
     """One lane's share of a sweep. A real lane is in both halves of the vector."""
     twin = (place + width) % simd.LANES
@@ -110,39 +111,37 @@ def _gather(results: np.ndarray, place: int, width: int) -> tuple[float, float, 
     return np.float64(low), np.float64(high), total / 2 if twin == place else total
 
 
-@simd.inlined
-def _sweep_and_mend(values: np.ndarray, lane: Any, frame: int) -> tuple[float, float, float, bool]:
+@inlined
+def _sweep_and_mend(values: np.ndarray, lane: Any) -> tuple[float, float, float, bool]:
     """The same sweep one value at a time, putting the DC level in place of unsound values."""
     low, high, total, sound = np.inf, -np.inf, 0.0, 0
     for value in values:
         if abs(value + lane.anchor) <= ABSURD:
             low, high, total, sound = min(low, value), max(high, value), total + value, sound + 1
-    level = np.float32(total / sound if sound else lane.mean)
+    level: Any = np.float32(total / sound if sound else lane.mean)
     for row in range(len(values)):
         if not abs(values[row] + lane.anchor) <= ABSURD:
             values[row] = level
     return min(low, level), max(high, level), np.float64(level) * len(values), sound < len(values)
 
 
-@simd.inlined
+@inlined
 def _is_clipping(
     values: np.ndarray, lane: Any, low: float, high: float, log: Log, frame: int
 ) -> bool:
     if log.clip_low > -np.inf or log.clip_high < np.inf:
-        anchor = lane.anchor
-        return low <= np.float32(log.clip_low - anchor) or high >= np.float32(
-            log.clip_high - anchor
-        )
+        floor, ceiling = log.clip_low - lane.anchor, log.clip_high - lane.anchor
+        return bool(low <= np.float32(floor) or high >= np.float32(ceiling))
     if frame % _RECORD_FRAMES == 0:
         lane.record_low, lane.record_high = np.inf, -np.inf
-    piled_up = lane.low <= lane.record_low and _piles_up(values, low, high - low)
-    piled_up |= lane.high >= lane.record_high and _piles_up(values, high, high - low)
-    lane.record_low = min(lane.record_low, lane.low)
-    lane.record_high = max(lane.record_high, lane.high)
+    swing, least, most = high - low, low + lane.anchor, high + lane.anchor
+    piled_up = least < lane.record_low + swing / 1000 and _piles_up(values, low, swing)
+    piled_up |= most > lane.record_high - swing / 1000 and _piles_up(values, high, swing)
+    lane.record_low, lane.record_high = min(lane.record_low, least), max(lane.record_high, most)
     return piled_up
 
 
-@simd.inlined
+@inlined
 def _piles_up(values: np.ndarray, extreme: float, swing: float) -> bool:
     """Whether far more values are at the extreme than at the level next to it.
 
@@ -159,19 +158,23 @@ def _piles_up(values: np.ndarray, extreme: float, swing: float) -> bool:
     return at_extreme >= 4 + 4 * at_next and step < swing / 12
 
 
-@simd.inlined
-def _review_anchor(values: np.ndarray, lane: Any, swing: float, frame: int) -> None:
-    if frame == 0 and abs(lane.anchor) < _NEEDLESS_ANCHOR * swing:
-        # Without an anchor, input that has no DC is given none.
+@inlined
+def _review_anchor(values: np.ndarray, lane: Any, swing: float, frame: int, patience: int) -> None:
+    if frame == 0 and swing > 0:
+        # Give back as much DC as float32 has room for. Input without DC is then given none, and
+        # a real level stays plain to see.
+        spared = min(max(lane.anchor, -_SPARED_DC * swing), _SPARED_DC * swing)
+        anchor = np.float32(lane.anchor - spared)
         for row in range(len(values)):
-            values[row] += lane.anchor
-        lane.mean += lane.anchor
-        lane.anchor = 0.0
-    elif abs(lane.mean) > _LOST_ANCHOR * swing > 0:
-        lane.wants_anchor = True
+            values[row] += lane.anchor - anchor
+        lane.mean += lane.anchor - anchor
+        lane.anchor = anchor
+    is_adrift = abs(lane.mean) > _LOST_ANCHOR * swing > 0
+    lane.adrift_frames = lane.adrift_frames + 1 if is_adrift else 0
+    lane.wants_anchor |= lane.adrift_frames >= patience
 
 
-@simd.inlined
+@inlined
 def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
     for channel in range(len(health.notices)):
         first, last = health.lanes[channel * parts], health.lanes[(channel + 1) * parts - 1]
@@ -181,7 +184,7 @@ def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
                 lane.wants_anchor |= health.uses_anchors and lane.mean != 0
 
 
-@simd.inlined
+@inlined
 def _report(health: Health, log: Log, frame: int, channel: int, fault: int) -> None:
     """Log a fault unless a notice covers it. A lasting fault gets ever longer notices."""
     notice = health.notices[channel, fault]
@@ -190,6 +193,6 @@ def _report(health: Health, log: Log, frame: int, channel: int, fault: int) -> N
     lasts = frame < notice.end_frame + notice.frames
     notice.frames = min(2 * notice.frames, _LONGEST_NOTICE_FRAMES) if lasts else 1
     notice.end_frame = frame + notice.frames
-    entry = log.entries[log.count[0]]
+    entry = log.entries[log.length[0]]
     entry[0], entry[1], entry[2], entry[3] = frame, notice.end_frame, channel, fault
-    log.count[0] += 1
+    log.length[0] += 1

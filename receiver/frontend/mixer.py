@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from receiver import simd
+from receiver.jit import lean_kernel
 from receiver.settings import Settings
 
 _TURN = 1 << 64
@@ -27,7 +28,7 @@ class Mixer:
         _mix(samples, first, np.uint64(self._step), self._table, gains, self._imaginary_sign)
 
 
-@simd.kernel
+@lean_kernel
 def _mix(
     samples: np.ndarray, first: int, step: np.uint64, table: np.ndarray, gains: np.ndarray,
     imaginary_sign: float,
