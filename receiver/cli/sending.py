@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from receiver.cli.options import LinkFlags
-from receiver.settings import Settings
+from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Settings
 
 if TYPE_CHECKING:
     from receiver.transmitter import Points
@@ -21,7 +21,7 @@ def sending_settings(
     """Without a sample rate: a whole number of samples a symbol that clears the carrier."""
     assert link.symbol_rate_hz is not None
     carrier = abs(link.carrier_hz or 0) / link.symbol_rate_hz
-    ratio = max(least_ratio, math.ceil(4 * (carrier + 1)))
+    ratio = max(least_ratio, math.ceil(min(4 * (carrier + 1), MAX_SAMPLES_PER_SYMBOL)))
     said = {name: value for name, value in asdict(link).items() if value is not None}
     settings = Settings(sample_rate_hz=sample_rate_hz or ratio * link.symbol_rate_hz, **said)
     if settings.carrier_hz and not is_complex and settings.carrier_hz < link.symbol_rate_hz / 2:
