@@ -82,8 +82,8 @@ def parse_sample_type(name: str) -> SampleType:
             "complex128, or cint8, cuint8, cint16 for I/Q pairs; add _be for big-endian"
         )
     found = _TYPES[match["base"]]
-    order = ">" if match["prefix"] == ">" or match["suffix"] == "be" else "<"
-    return SampleType(found.part.newbyteorder(order), found.is_complex)
+    big_endian = match["prefix"] == ">" or match["suffix"] == "be"
+    return SampleType(found.part.newbyteorder(">" if big_endian else "<"), found.is_complex)
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:

@@ -53,6 +53,7 @@ class Worker:
 
     def call(self, function: Callable[[], T], timeout_s: float) -> T:
         """Return or raise what the function does; TimeoutError if it takes too long."""
+        self._stop.check()
         outcome = self.start(function)
         deadline = time.monotonic() + timeout_s
         while not wait([outcome], GLANCE_S).done:

@@ -19,7 +19,7 @@ FAULTS = (
     "oversized block",
     "overlong block",
     "dropped connection",
-    "restart",
+    "run key pressed",
 )
 _FAULTY_CHANNEL = 3  # part of the record has been read by then
 _HEADROOM = 2.0
@@ -156,8 +156,8 @@ class MockScope(Instrument):
             raise ConnectionAbortedError
         if fault == "late block":
             time.sleep(self.late_s)
-        if fault == "restart":
-            self.run()
+        if fault == "run key pressed":
+            self.running = True
         if fault == "empty block":
             self.errors.append('-230,"Data corrupt or stale"')
             payload = b""
@@ -179,7 +179,7 @@ def block_header(count: int, digits: int = 0) -> bytes:
 
 
 def _autoscale(volts: np.ndarray) -> tuple[float, float]:
-    """Offset away the DC and fill half of the screen, as one does for millivolts on a photodiode."""
+    """Offset away the DC and fill half of the screen, as one does for a faint beat."""
     volts = np.nan_to_num(volts, posinf=0, neginf=0)
     centre = float(volts.max() + volts.min()) / 2
     half_range = _HEADROOM * float(volts.max() - centre) or 1.0

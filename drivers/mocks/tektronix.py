@@ -104,7 +104,7 @@ class MockTektronix(_MockTektronix):
     identity = "TEKTRONIX,MSO46,SIMULATED,CF:91.1CT FV:1.44.3.433"
     choices: ClassVar = _MockTektronix.choices | {"HORizontal:MODe": ("AUTO", "MANual")}
 
-    @command("DISplay:GLObal:CH#:STATE")
+    @command("DISPlay:GLOBal:CH#:STATE")
     def display(self, channel: int, state: str) -> None:
         self.switch(channel, is_on(state))
 

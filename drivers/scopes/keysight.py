@@ -13,7 +13,7 @@ _HOLE = 0
 
 
 class Keysight(Scope):
-    identity_pattern = r"(KEYSIGHT|AGILENT)[^,]*,\s*(DSO|MSO|EDU)"
+    identity_pattern = r"(KEYSIGHT|AGILENT)[^,]*,\s*(DSO|MSO|EDU)[- ]?(X|[567]\d{3}[AB])"
     clip_codes = (0x0100, 0xFF00)
     timebase = (":TIM:SCAL", 10)
 

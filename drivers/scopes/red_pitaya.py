@@ -24,8 +24,7 @@ class RedPitaya(Scope):
         full_scale, gain = (20.0, "HV") if self.options.high_voltage else (1.0, "LV")
         self.clip_codes = (-0.995 * full_scale, 0.995 * full_scale)  # calibration moves the rails
         wanted_hz = self.options.sample_rate_hz or self._rate_hz or self._read_rate_hz()
-        decimation = 2 ** min(16, max(0, round(math.log2(_CLOCK_HZ / wanted_hz))))
-        self.link.send("ACQ:RST", f"ACQ:DEC {decimation}")
+        self.link.send("ACQ:RST", f"ACQ:DEC {_decimation(wanted_hz)}")
         self.link.send(*(f"ACQ:SOUR{channel}:GAIN {gain}" for channel in self.options.inputs))
         # Volts, as raw codes are uncalibrated; the delay has the whole buffer follow the trigger.
         self.link.send("ACQ:DATA:FORMAT BIN", "ACQ:DATA:UNITS VOLTS", "ACQ:TRIG:DLY 8192")
@@ -67,8 +66,12 @@ class RedPitaya(Scope):
         rate_hz = self.link.ask_number("ACQ:SRAT?")
         if not 1 <= rate_hz <= 10 * _CLOCK_HZ:
             raise ScopeError(f"senseless sample rate: {rate_hz:g}")
-        exact_hz = _CLOCK_HZ / max(1, round(_CLOCK_HZ / rate_hz))  # the reply is rounded
+        exact_hz = _CLOCK_HZ / _decimation(rate_hz)  # the reply is rounded
         return exact_hz if math.isclose(exact_hz, rate_hz, abs_tol=1, rel_tol=1e-5) else rate_hz
+
+
+def _decimation(rate_hz: float) -> int:
+    return 2 ** min(16, max(0, round(math.log2(_CLOCK_HZ / rate_hz))))
 
 
 def _could_be_volts(values: np.ndarray, limit: float) -> bool:

@@ -8,7 +8,7 @@ from drivers.scopes.record import Preamble, Trace
 from drivers.scopes.replies import number, numbers, word
 from drivers.scopes.scope import Scope, Status, at_least
 
-_FORMATS = {"BYTE": (0, np.dtype("u1")), "WORD": (1, np.dtype("<u2"))}
+_FORMATS = {"BYTE": (0, "u1"), "WORD": (1, "<u2")}
 _RAW = 2
 _DEFAULT_LENGTH = 100_000
 _DECADES = (1_000, 10_000, 100_000, 1_000_000)

@@ -15,8 +15,9 @@ from drivers.scopes.port import ScopeError
 from drivers.scopes.record import Trace, join_traces
 from drivers.source import Chunk
 
+# For this long after arming, and this many polls, "stopped" may still speak of the last record.
 _STALE_STATUS_S = 0.4
-"""For this long after arming, "stopped" may still speak of the record before."""
+_STALE_STATUS_POLLS = 5
 _FORCE_AGAIN_S = 0.25
 _MAX_ERRORS = 8
 
@@ -44,6 +45,8 @@ class Scope(ABC):
     gap_s = 0.0
     """The pause that the firmware needs between commands."""
     poll_s = 0.01
+    force_settle_s = 0.0
+    """How long "stopped" may be stale after a force, where forcing also arms anew."""
     timebase: tuple[str, int] | None = None
     """The command for seconds a division, and the divisions, where the rate follows from them."""
     error_query = ":SYST:ERR?"
@@ -105,9 +108,11 @@ class Scope(ABC):
         self.arm()
         certainly_new = self._await_record()
         finished_at = time.time()
-        traces = [self.read(channel) for channel in self.options.inputs]
-        if not self.is_undisturbed():
-            raise ScopeError("the scope ran again while its channels were read")
+        traces = []
+        for channel in self.options.inputs:
+            traces.append(self.read(channel))
+            if not self.is_undisturbed():
+                raise ScopeError("the scope ran again while its channels were read")
         record = join_traces(traces, self.clip_codes)
         self._refuse_repeat(record.samples, certainly_new)
         self.record_s = len(record.samples) * traces[0].preamble.interval_s
@@ -117,25 +122,31 @@ class Scope(ABC):
         """Wait until the scope stops. False if it was never seen to run."""
         limit_s = self.options.timeout_s + self.record_s
         armed_at = time.monotonic()
-        seen_running, forced = False, False
-        next_force_s = 0.0
+        seen_running = False
+        trust_stop_s, next_force_s = _STALE_STATUS_S, 0.0
+        polls = 0
         while True:
+            polls += 1
             waited_s = time.monotonic() - armed_at
             status = self.status()
-            if status is Status.DONE or (status is Status.STOPPED and seen_running):
+            if status is Status.DONE:
                 return True
-            if status is Status.STOPPED and waited_s > _STALE_STATUS_S:
-                return False
-            if status is not Status.STOPPED:
-                seen_running = True
-                if waited_s > limit_s:
-                    raise ScopeError(f"no trigger in {limit_s:.3g} s")
-            # A force that comes a moment early is ignored, so it is repeated, ever more rarely.
-            due = status is Status.READY and waited_s >= next_force_s
-            if due and self.options.trigger == "free":
-                self.force(again=forced)
+            if status is Status.STOPPED:
+                if waited_s >= trust_stop_s and (seen_running or polls > _STALE_STATUS_POLLS):
+                    return seen_running
+            elif waited_s > limit_s:
+                raise ScopeError(f"no trigger in {limit_s:.3g} s")
+            else:
+                seen_running, trust_stop_s = True, 0.0
+            if (
+                status is Status.READY
+                and self.options.trigger == "free"
+                and waited_s >= next_force_s
+            ):
+                self.force(again=next_force_s > 0)
+                trust_stop_s = waited_s + self.force_settle_s
+                # A force that comes a moment early is ignored, so it is repeated, ever more rarely.
                 next_force_s = 2 * waited_s + self.record_s + _FORCE_AGAIN_S
-                forced = True
             self.link.stop.sleep(self.poll_s)
 
     def _refuse_repeat(self, samples: np.ndarray, certainly_new: bool) -> None:

@@ -14,6 +14,7 @@ _LENGTHS = {10**4: "10k", 10**5: "100k", 10**6: "1M", 10**7: "10M", 10**8: "100M
 
 class Siglent(Scope):
     identity_pattern = r"SIGLENT[^,]*,\s*SDS([^,]*(PLUS|\+|HD)|[567]\d\d\d)"
+    force_settle_s = 0.2
     timebase = (":TIM:SCAL", 10)
 
     def set_up(self) -> None:

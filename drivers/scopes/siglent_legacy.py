@@ -19,6 +19,7 @@ class SiglentLegacy(Scope):
     identity_pattern = r"SIGLENT[^,]*,\s*SDS[12]\d+X|TELEDYNE[^,]*,\s*T3DSO1"
     clip_codes = (-128, 127)
     gap_s = 0.025
+    force_settle_s = 0.25
     timebase = ("TDIV", 14)
 
     _forces = ("TRIG_MODE SINGLE", "FRTR")  # firmware differs in which of them it obeys

@@ -183,7 +183,8 @@ def _differs(granted: float | None, asked: float) -> bool:
 
 
 def _last_words(address: str, faults: list[str], instrument_errors: list[str]) -> str:
-    text = f"{address} failed {len(faults)} times in a row: {faults[-1]}."
+    how_often = f" {len(faults)} times in a row" if len(faults) > 1 else ""
+    text = f"{address} failed{how_often}: {faults[-1]}."
     if instrument_errors:
         text += f" The instrument says: {'; '.join(dict.fromkeys(instrument_errors))[:400]}."
     if "no trigger" in faults[-1]:

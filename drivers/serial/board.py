@@ -13,7 +13,7 @@ from drivers.serial.frames import COUNTER_MODULUS, Frame, FrameParser
 from drivers.serial.port import SerialPort
 from drivers.source import Chunk, Source
 from drivers.streams.silence import SilenceWatch
-from drivers.waiting import GLANCE_S, ClosedError, Stop
+from drivers.waiting import GLANCE_S, ClosedError
 
 _ABANDONED_FRAME_S = 1.0
 
@@ -30,12 +30,11 @@ class FramedBoard(Source):
         parser: FrameParser,
         first_frames: list[Frame],
         options: LiveOptions,
-        stop: Stop,
     ) -> None:
         self.identity = f"framed ADC board on {name}"
         self.channel_names = numbered_channels(first_frames[0].samples.shape[1])
         self.sample_rate_hz = options.sample_rate_hz or first_frames[0].sample_rate_hz
-        self._port, self._parser, self._first_frames, self._stop = port, parser, first_frames, stop
+        self._port, self._parser, self._first_frames = port, parser, first_frames
         self._silence = SilenceWatch(self.identity, options)
 
     def __iter__(self) -> Iterator[Chunk]:
@@ -50,7 +49,7 @@ class FramedBoard(Source):
                 expected = frame.first_sample + len(frame.samples)
 
     def close(self) -> None:
-        self._stop.requested = True
+        self._port.stop.requested = True
         self._port.close()
 
     def summary(self) -> dict[str, float]:
@@ -75,6 +74,8 @@ class FramedBoard(Source):
                 data = self._port.read(1, GLANCE_S)
             except ScopeError as error:
                 yield from self._parser.flush()
+                if self._port.is_socket:  # which ends by closing, as a port does not
+                    return
                 raise InstrumentError(
                     f"lost the {self.identity}: {error}; check its cable and its power"
                 ) from error

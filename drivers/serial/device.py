@@ -23,29 +23,32 @@ def open_serial_device(name: str, options: LiveOptions) -> Source:
     """Open a port or a pyserial URL as whatever is found on it, or as `options.driver`."""
     if not name:
         raise ValueError("serial: needs a port, as in serial:COM3 or serial:/dev/ttyUSB0")
-    if options.driver not in SCOPE_DRIVERS:
-        # Before the port opens: a board may be sending already, and the system keeps little.
-        options.before_start()
-        options = replace(options, before_start=lambda: None)
+    if options.driver in SCOPE_DRIVERS:
+        return _open_scope(name, options, [])
+    options.before_start()  # before the port opens: a board may be sending, and buffers are small
+    parser = FrameParser()
+    with ExitStack() as on_failure:
         try:
-            if (board := _open_board(name, options)) is not None:
-                return board
+            port = SerialPort(name, options.baud, Stop())
+            on_failure.callback(port.close)
+            frames = _first_frames(port, parser, options)
         except ScopeError as error:
             raise InstrumentError(
                 f"cannot use serial:{name}: {error}. Check the port, --baud and the cable."
             ) from error
-    return ScopeSource(f"serial:{name}", lambda stop: SerialPort(name, options.baud, stop), options)
+        on_failure.pop_all()
+    if frames:
+        return FramedBoard(name, port, parser, frames, options)
+    return _open_scope(name, replace(options, before_start=lambda: None), [port])
 
 
-def _open_board(name: str, options: LiveOptions) -> FramedBoard | None:
-    stop, parser = Stop(), FrameParser()
-    port = SerialPort(name, options.baud, stop)
-    with ExitStack() as unless_kept:
-        unless_kept.callback(port.close)
-        if not (frames := _first_frames(port, parser, options)):
-            return None
-        unless_kept.pop_all()
-    return FramedBoard(name, port, parser, frames, options, stop)
+def _open_scope(name: str, options: LiveOptions, already_open: list[SerialPort]) -> ScopeSource:
+    def open_port(stop: Stop) -> SerialPort:
+        port = already_open.pop() if already_open else SerialPort(name, options.baud, stop)
+        port.stop = stop
+        return port
+
+    return ScopeSource(f"serial:{name}", open_port, options)
 
 
 def _first_frames(port: SerialPort, parser: FrameParser, options: LiveOptions) -> list[Frame]:

@@ -20,10 +20,12 @@ class SerialPort:
 
     def __init__(self, name: str, baud: int, stop: Stop) -> None:
         self.slowest_bytes_per_s = baud / 40
-        self._stop = stop
+        self.stop = stop
+        self.is_socket = name.lower().startswith("socket://")
+        timeout_s = 0 if self.is_socket else GLANCE_S
         with self._reporting():
             self._serial = serial.serial_for_url(
-                name, baud, timeout=GLANCE_S, write_timeout=2, xonxoff=False, exclusive=True
+                name, baud, timeout=timeout_s, write_timeout=2, xonxoff=False, exclusive=True
             )
         if hasattr(self._serial, "set_buffer_size"):
             self._serial.set_buffer_size(rx_size=_WINDOWS_BUFFER_BYTES)
@@ -35,11 +37,11 @@ class SerialPort:
     def read(self, count: int, timeout_s: float, *, line: bool = False) -> bytes:
         deadline = time.monotonic() + timeout_s
         while True:
-            self._stop.check()
+            self.stop.check()
             with self._reporting():
-                data = self._serial.read(1)
+                data = self._read_waiting()
             if data or time.monotonic() > deadline:
-                return data + self._read_waiting() if data else b""
+                return data
 
     def discard_input(self) -> bool:
         return drain(self)
@@ -50,16 +52,16 @@ class SerialPort:
 
     def _read_waiting(self) -> bytes:
         """Only what is there already: pyserial loses the bytes of a read that fails midway."""
-        data = bytearray()
-        with suppress(ScopeError), self._reporting():  # the next read meets the error again
-            while len(data) < _PIECE_BYTES and (count := self._serial.in_waiting):
-                data += self._serial.read(count)
-        return bytes(data)
+        if not self.is_socket:
+            return self._serial.read(max(1, self._serial.in_waiting))
+        if not (data := self._serial.read(_PIECE_BYTES)):  # it cannot count what is waiting
+            time.sleep(0.002)
+        return data
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
             yield
         except (OSError, TypeError, AttributeError) as error:  # the last two: closed under a read
-            self._stop.check()
+            self.stop.check()
             raise ScopeError(getattr(error.__context__, "strerror", None) or str(error)) from error

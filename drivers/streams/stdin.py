@@ -2,6 +2,7 @@
 
 import sys
 from concurrent.futures import Future, wait
+from typing import Any
 
 from drivers.errors import CaptureError
 from drivers.live_options import LiveOptions
@@ -18,7 +19,7 @@ class StdinStream(RawStream):
             raise CaptureError("nothing is piped to standard input: use SENDER | whrx run -")
         options.before_start()
         # Unbuffered, because a thread left waiting in a buffered read aborts Python's exit.
-        self._pipe = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+        self._pipe: Any = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
         self._worker = Worker(self._stop)  # Windows cannot wait on a pipe with a timeout
         self._read: Future[int | None] | None = None
 

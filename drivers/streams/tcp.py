@@ -1,6 +1,7 @@
 """Raw samples from a TCP server."""
 
 import socket
+import sys
 import time
 from urllib.parse import urlsplit
 
@@ -10,7 +11,9 @@ from drivers.streams.raw import RawStream
 from drivers.waiting import GLANCE_S
 
 _PACE_S = 0.0005
+_HEAVY_PACE_S = 0.001
 _HEAVY_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 22
 
 
 class TcpStream(RawStream):
@@ -29,8 +32,9 @@ class TcpStream(RawStream):
                 f"cannot connect to {address}: {error.strerror or error}; start the sender first"
             ) from error
         self._socket.settimeout(GLANCE_S)
-        self._last_read_at = 0.0
-        self._pace_s = _PACE_S
+        if sys.platform != "linux":  # which grows the buffer by itself, unless a size is set
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+        self._next_read_at = 0.0
 
     def close(self) -> None:
         super().close()
@@ -38,9 +42,10 @@ class TcpStream(RawStream):
 
     def _receive(self, room: memoryview) -> int | None:
         # Slow data is read as it comes. Fast data gathers in the system's buffer for a moment,
-        # since every chunk has a fixed cost all the way down the chain.
-        if (early_s := self._last_read_at + self._pace_s - time.perf_counter()) > 0:
+        # since every read, and every chunk all the way down the chain, has a fixed cost.
+        if (early_s := self._next_read_at - time.perf_counter()) > 0:
             time.sleep(early_s)
+        started_at = time.perf_counter()
         try:
             count = self._socket.recv_into(room)
         except TimeoutError:
@@ -50,8 +55,9 @@ class TcpStream(RawStream):
             raise InstrumentError(
                 f"{self.identity} broke off: {error.strerror or error}; check the sender"
             ) from error
-        self._last_read_at = time.perf_counter()
-        self._pace_s = _PACE_S if count < min(_HEAVY_BYTES, len(room)) else 0.0
+        if count < min(len(room), _BUFFER_BYTES // 2):  # or else more is waiting already
+            pace_s = _PACE_S if count < _HEAVY_BYTES else _HEAVY_PACE_S
+            self._next_read_at = started_at + pace_s
         return count
 
 
