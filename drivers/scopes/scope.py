@@ -1,9 +1,11 @@
 """The acquisition cycle that all families share: arm, trigger, wait, read, check."""
 
+import itertools
+import math
 import time
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -121,32 +123,30 @@ class Scope(ABC):
     def _await_record(self) -> bool:
         """Wait until the scope stops. False if it was never seen to run."""
         limit_s = self.options.timeout_s + self.record_s
-        armed_at = time.monotonic()
         seen_running = False
-        trust_stop_s, next_force_s = _STALE_STATUS_S, 0.0
-        polls = 0
-        while True:
-            polls += 1
-            waited_s = time.monotonic() - armed_at
-            status = self.status()
+        trust_stop_s = _STALE_STATUS_S
+        next_force_s = 0.0 if self.options.trigger == "free" else math.inf
+        for polls, waited_s, status in self._poll():
             if status is Status.DONE:
                 return True
             if status is Status.STOPPED:
                 if waited_s >= trust_stop_s and (seen_running or polls > _STALE_STATUS_POLLS):
-                    return seen_running
-            elif waited_s > limit_s:
+                    break
+                continue
+            if waited_s > limit_s:
                 raise ScopeError(f"no trigger in {limit_s:.3g} s")
-            else:
-                seen_running, trust_stop_s = True, 0.0
-            if (
-                status is Status.READY
-                and self.options.trigger == "free"
-                and waited_s >= next_force_s
-            ):
+            seen_running, trust_stop_s = True, 0.0
+            if status is Status.READY and waited_s >= next_force_s:
                 self.force(again=next_force_s > 0)
                 trust_stop_s = waited_s + self.force_settle_s
                 # A force that comes a moment early is ignored, so it is repeated, ever more rarely.
                 next_force_s = 2 * waited_s + self.record_s + _FORCE_AGAIN_S
+        return seen_running
+
+    def _poll(self) -> Iterator[tuple[int, float, Status]]:
+        armed_at = time.monotonic()
+        for polls in itertools.count(1):
+            yield polls, time.monotonic() - armed_at, self.status()
             self.link.stop.sleep(self.poll_s)
 
     def _refuse_repeat(self, samples: np.ndarray, certainly_new: bool) -> None:

@@ -79,9 +79,9 @@ def test_a_refused_connection_is_named():
 
 
 def test_a_port_that_never_answers_is_named():
-    with socket.create_server(("127.0.0.1", 0)) as mute:
-        with pytest.raises(InstrumentError, match=r"no reply to \*IDN\?"):
-            open_live(resource_of(mute), LiveOptions(timeout_s=0.1))
+    mute = socket.create_server(("127.0.0.1", 0))
+    with mute, pytest.raises(InstrumentError, match=r"no reply to \*IDN\?"):
+        open_live(resource_of(mute), LiveOptions(timeout_s=0.1))
 
 
 def test_a_terminal_port_is_told_from_the_raw_one():

@@ -30,7 +30,7 @@ class Terminal:
         """Give the far end its lines, until the near end is closed."""
 
         def run():
-            with suppress(OSError), open(self.device, "r+b", buffering=0) as far_end:
+            with suppress(OSError), os.fdopen(self.device, "r+b", buffering=0) as far_end:
                 act(far_end)
 
         self._thread = threading.Thread(target=run, daemon=True)
@@ -97,9 +97,9 @@ def test_a_counter_may_wrap_and_a_board_may_restart(terminal):
 
 def test_a_board_that_changes_its_layout_is_refused(terminal):
     terminal.send_once_open(frame(0) + frame(100, samples=SAMPLES[:, :2]))
-    with open_live(f"serial:{terminal.name}") as source:
-        with pytest.raises(CaptureError, match="changed its channels"):
-            list(source)
+    source = open_live(f"serial:{terminal.name}")
+    with source, pytest.raises(CaptureError, match="changed its channels"):
+        list(source)
 
 
 def test_an_unplugged_board_is_an_instrument_error(terminal):

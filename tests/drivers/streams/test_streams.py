@@ -95,9 +95,9 @@ def test_a_stall_is_reported_and_the_stream_goes_on_without_a_gap():
 
 
 def test_a_stall_without_end_is_given_up_on():
-    with tcp_stream(timeout_s=0.2, max_failures=2) as (source, _):
-        with pytest.raises(InstrumentError, match=r"no samples for 0\.4 s"):
-            list(source)
+    stream = tcp_stream(timeout_s=0.2, max_failures=2)
+    with stream as (source, _), pytest.raises(InstrumentError, match=r"no samples for 0\.4 s"):
+        list(source)
 
 
 def test_closing_ends_the_wait_for_a_stalled_stream():
