@@ -16,6 +16,7 @@ from receiver.transmitter import looped
 _WINDOWS = 128, LONGEST_WINDOW  # tried in turn: the short one is quick and parts close slips
 _SHORTEST_WINDOW = 24
 _STEP_SYMBOLS = 16384
+_LONGEST_SKIP = 1 << 17
 _LONGEST_BURST = 256
 """A stretch that matches nothing counts as errors up to this length, and is left out beyond it."""
 _ALARM = 20.0
@@ -109,7 +110,7 @@ class ErrorCounter(Reader):
             return True
         if self._failures % 2:
             # Ever rarer searches keep a wrong pattern from slowing the receiver.
-            longest = max(_STEP_SYMBOLS, self._search.cost_symbols)
+            longest = max(_LONGEST_SKIP, 4 * self._search.cost_symbols)
             self._cursor += min(_WINDOWS[0] << min(self._failures // 2, 20), longest)
         self._failures += 1
         return True
