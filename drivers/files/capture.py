@@ -51,6 +51,8 @@ class Capture:
     total_samples: int
     chunks: Iterator[Chunk]
     warnings: tuple[str, ...] = ()
+    start_s: float | None = None
+    """The first sample's time on the file's own axis, usually counted from the trigger."""
     total_is_estimated: bool = False
     rate_is_assumed: bool = False
     """True when the rate rests on an assumption, so that the user's word counts for more."""

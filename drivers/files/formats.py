@@ -27,10 +27,10 @@ def identify(file: OpenFile) -> tuple[str, Reader]:
     file.stream.seek(0)
     if file.path.suffix == META_SUFFIX:
         return "SigMF", sigmf.read_recording
-    if head[257:262] == b"ustar" or ".sigmf" in file.path.suffixes[-2:-1]:
-        return "a SigMF archive", sigmf.read_tar_archive
     if head.startswith(b"PK\x03\x04"):
         return "NPZ or a SigMF archive", _read_zip
+    if head[257:262] == b"ustar" or file.path.name.endswith((".sigmf.gz", ".sigmf.xz")):
+        return "a SigMF archive", sigmf.read_tar_archive
     if head.startswith(b"\x93NUMPY"):
         return "NPY", npy.read_npy
     if wav.is_wav(head):

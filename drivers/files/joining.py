@@ -11,6 +11,8 @@ from drivers.files.capture import Capture, continuation
 from drivers.layout import numbered_channels
 from drivers.source import Chunk
 
+_MAX_DESKEW_SAMPLES = 8  # scopes shift the time axis of each channel a little
+
 
 def check_same_rate(first: Capture, other: Capture, names: tuple[str, str]) -> None:
     rates = first.sample_rate_hz, other.sample_rate_hz
@@ -27,6 +29,7 @@ def as_channels(captures: Sequence[Capture], file_names: Sequence[str]) -> Captu
     numbered = numbered_channels(len(names))
     for capture, file_name in zip(captures, file_names, strict=True):
         check_same_rate(captures[0], capture, (file_names[0], file_name))
+        _check_same_start(captures[0], capture, (file_names[0], file_name))
     lengths = [capture.total_samples for capture in captures]
     if len(set(lengths)) > 1 and not any(capture.total_is_estimated for capture in captures):
         raise _mismatch(file_names, lengths.index(min(lengths)), "is shorter than")
@@ -35,6 +38,17 @@ def as_channels(captures: Sequence[Capture], file_names: Sequence[str]) -> Captu
         channel_names=tuple(names) if len(set(names)) == len(names) else numbered,
         chunks=_in_step([capture.chunks for capture in captures], file_names),
     )
+
+
+def _check_same_start(first: Capture, other: Capture, names: tuple[str, str]) -> None:
+    if first.start_s is None or other.start_s is None or first.sample_rate_hz is None:
+        return
+    late = (other.start_s - first.start_s) * first.sample_rate_hz
+    if abs(late) > _MAX_DESKEW_SAMPLES:
+        raise CaptureError(
+            f"{names[1]} starts {abs(late):.0f} samples {'after' if late > 0 else 'before'} "
+            f"{names[0]}, so they are not channels of one capture"
+        )
 
 
 def _mismatch(file_names: Sequence[str], index: int, fault: str) -> CaptureError:

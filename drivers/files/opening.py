@@ -171,7 +171,8 @@ def _with_given_rate(capture: Capture, given_hz: float | None) -> Capture:
             "leave it out"
         )
     warning = f"--sample-rate {given_hz:g} is used; its times, if seconds, give {stated_hz:g} S/s"
-    return replace(capture, sample_rate_hz=given_hz, warnings=(*capture.warnings, warning))
+    warnings = (*capture.warnings, warning)
+    return replace(capture, sample_rate_hz=given_hz, start_s=None, warnings=warnings)
 
 
 def _labelled_chunks(capture: Capture, path: Path, format_name: str) -> Iterator[Chunk]:

@@ -89,13 +89,13 @@ def _fitted_step(stamps: np.ndarray, even: np.ndarray, stated_step: float | None
 
 def _rounding_of_steps(stamps: np.ndarray) -> np.ndarray:
     """For each step, the unit to which its stamps were rounded. That may grow with each decade."""
-    decades = np.floor(np.log10(np.abs(stamps), out=np.full(len(stamps), -99.0), where=stamps != 0))
+    decades = np.floor(np.log10(np.maximum(np.abs(stamps), 1e-99)))
     found, members, counts = np.unique(decades, return_inverse=True, return_counts=True)
     units = np.array([_rounding(stamps[decades == decade], decade) for decade in found])
     common = counts.argmax()  # a few stamps may be round by chance
     few = counts < 8
     units[few] = np.minimum(units, units[common] * 10 ** (found > found[common]))[few]
-    grid = units[members]
+    grid = np.minimum.accumulate(units[::-1])[::-1][members]  # small stamps are never coarser
     return np.maximum(grid[1:], grid[:-1])
 
 

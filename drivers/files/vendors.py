@@ -59,7 +59,7 @@ def read_vendor_file(file: OpenFile) -> Capture:
         )
     _check_stated_size(head, file.size_bytes)
     try:
-        capture = _read_in_pieces(file, head) or _read_whole(file)
+        capture = _read_in_pieces(file, head) or _read_whole(file, _detect_model(file.path))
     except MissingExtra as error:
         if has_signature(head):
             raise
@@ -90,6 +90,8 @@ def _read_in_pieces(file: OpenFile, head: bytes) -> Capture | None:
         scope_file = open_file(str(file.path))
     except (OSError, ValueError):
         return None
+    if scope_file.model.startswith("DHO") and file.size_bytes <= _MAX_WHOLE_BYTES // 16:
+        return _read_whole(file, "DHO")  # exact, where wfm-oxide rounds a small signal
     channels = scope_file.enabled_channels
     if not channels or not scope_file.sample_rate:
         return None
@@ -113,7 +115,8 @@ def _read_in_pieces(file: OpenFile, head: bytes) -> Capture | None:
     segments = _lecroy_segments(head, count) if is_lecroy else 1
     names = tuple(f"{'C' if is_lecroy else 'CH'}{channel}" for channel in channels)
     chunks = _equal_segments(read, count, segments)
-    return Capture(scope_file.model, names, _tidy(scope_file.sample_rate), count, chunks)
+    rate_hz = _tidy(scope_file.sample_rate)
+    return Capture(scope_file.model, names, rate_hz, count, chunks, start_s=scope_file.x_origin)
 
 
 def _keysight_waveform_count(head: bytes) -> int:
@@ -138,18 +141,23 @@ def _equal_segments(read: Read, count: int, segments: int) -> Iterator[Chunk]:
         yield from read_stretch(read, length, marks(), first)
 
 
-def _read_whole(file: OpenFile) -> Capture:
+def _detect_model(path: Path) -> str:
     library = require("RigolWFM.wfm", "files")
     try:
-        model = library.detect_model(str(file.path))
+        model = library.detect_model(str(path))
     except library.Parse_WFM_Error:
         try:  # it looks for Siglent's layouts only in files called .bin
-            require("RigolWFM.siglent", "files").detect_revision(str(file.path))
+            require("RigolWFM.siglent", "files").detect_revision(str(path))
         except ValueError:
             raise CaptureError(UNKNOWN_FORMAT) from None
-        model = "Siglent"
+        return "Siglent"
     if model == "LeCroy":  # one that wfm-oxide refused; here its segments would be joined
         raise CaptureError("is a LeCroy file that is cut off or damaged; copy or save it again")
+    return model
+
+
+def _read_whole(file: OpenFile, model: str) -> Capture:
+    library = require("RigolWFM.wfm", "files")
     check_fits_in_memory(file.size_bytes, "this format", "export it as CSV", _MAX_WHOLE_BYTES)
 
     def frame(index: int) -> Any:

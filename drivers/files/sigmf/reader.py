@@ -1,9 +1,11 @@
 """Read SigMF recordings and archives, ours or any other tool's."""
 
+import json
 import math
 import tarfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +22,7 @@ from drivers.layout import SampleType, numbered_channels, parse_sample_type
 from drivers.source import Chunk
 
 _START = "core:sample_start"
+_CAPTURES_BEGIN = b'"captures":['
 
 
 def read_recording(file: OpenFile) -> Capture:
@@ -62,14 +65,22 @@ def _parse(stream: IO[bytes], size_bytes: int) -> Fields:
     try:
         meta = orjson.loads(text)
     except orjson.JSONDecodeError as error:
-        if b'"whrx:finished":false' not in text or b"}\n" not in text:
+        if b'"whrx:finished":false' not in text or _CAPTURES_BEGIN not in text:
             raise CaptureError(f"is cut off or is not JSON (line {error.lineno})") from None
-        # Our recorder was stopped in mid-write. It puts each capture on a line of its own.
-        whole_lines = text[: text.rindex(b"}\n") + 1].removesuffix(b"\n]}")
-        meta = orjson.loads(whole_lines + b"]}")
+        meta = _salvage(text)
     if not isinstance(meta, dict) or "core:datatype" not in meta.get("global", {}):
         raise CaptureError("is not SigMF metadata: it has no global core:datatype")
     metadata.check_version(meta["global"])
+    return meta
+
+
+def _salvage(text: bytes) -> Fields:
+    """Our recorder was stopped in mid-write. It puts each capture on a line of its own."""
+    opening, _, lines = text.partition(_CAPTURES_BEGIN)
+    meta = orjson.loads(opening + _CAPTURES_BEGIN + b"]}")
+    with suppress(ValueError):  # the torn capture has no samples yet
+        for line in lines.strip().splitlines():
+            meta["captures"].append(json.JSONDecoder().raw_decode(line.decode())[0])
     return meta
 
 

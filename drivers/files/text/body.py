@@ -10,7 +10,7 @@ import orjson
 from drivers.errors import CaptureError
 from drivers.files.text.cells import SPACES
 from drivers.files.text.lines import Block
-from drivers.files.text.table import Columns, Table
+from drivers.files.text.table import Columns, Table, starts_every_row
 
 _LINES_TAKEN_SINGLY = 32
 _NUMBER_BYTES = b"0123456789+-.eE "
@@ -41,7 +41,7 @@ class BodyParser:
         """`line` is a typical row: the others are expected to begin and end as it does."""
         self._dialect, self._columns, self._width = table.dialect, list(columns), width
         self._cell_count = len(self._dialect.split(line))
-        self._has_labels = any(cells[0] for cells in table.rows)
+        self._has_labels = starts_every_row(table.rows)
         self._last_cells = [cells[table.numeric[-1]] for cells in table.rows]
         filler = self._dialect.delimiter + " "
         self._lead = line[: len(line) - len(line.lstrip(filler))].rstrip(" ").encode()

@@ -17,7 +17,7 @@ _TIME = re.compile(
     r"(s|stamps?|axis|sec|\d+|ch\d+)?|xaxis|xvalue\d*"
 )
 _COUNTER = re.compile(
-    r"|unnamed\d*|index|idx|n|no|nr|num|number|row|id|i|k|x|point|count|counter|seq|sequence"
+    r"unnamed\d*|index|idx|n|no|nr|num|number|row|id|i|k|x|point|count|counter|seq|sequence"
     r"|samples?(no|nr|number|index|id)?"
 )
 _BOOKKEEPING = re.compile(
@@ -36,6 +36,7 @@ class Roles:
     """The time column, or failing that the index column: either shows gaps."""
     axis: TimeAxis | None = None
     interval_s: float | None = None
+    start_s: float | None = None
     is_assumed: bool = False
     """True if the file does not say that its times are seconds."""
     warnings: list[str] = field(default_factory=list)
@@ -50,7 +51,7 @@ def assign_roles(
     for column, heading in enumerate(headings):
         is_leading = not roles.channels and column < len(headings) - 1
         stamps = values[:, column]
-        if is_leading and _is_index(heading, stamps):
+        if (is_leading or _is_named_index(heading)) and _is_index(heading, stamps):
             if not times:
                 roles.clock, roles.axis = column, fit_time_axis(stamps)
         elif (
@@ -66,7 +67,7 @@ def assign_roles(
     if times:
         column = next((time for time in times if np.ptp(values[:, time]) != 0), times[0])
         _take_time(roles, column, headings[column], values[:, column], has_given_rate)
-        if any(_same(values[:, time], values[:, column]) is False for time in times):
+        if not all(_same(values[:, time], values[:, column]) for time in times):
             roles.warnings.append("its time columns differ; the first is used for all channels")
     if not roles.channels:
         raise CaptureError("has no column of samples beside its time")
@@ -104,6 +105,10 @@ def is_named_time(heading: Heading) -> bool:
     return _is_in_seconds(heading) or _TIME.fullmatch(plain(name)) is not None
 
 
+def _is_named_index(heading: Heading) -> bool:
+    return _COUNTER.fullmatch(plain(heading.name)) is not None
+
+
 def _may_be_time(heading: Heading) -> bool:
     return heading.unit is None and (heading.name == "0" or not looks_like_channel(heading.name))
 
@@ -113,7 +118,7 @@ def _is_index(heading: Heading, stamps: np.ndarray) -> bool:
     if _is_in_seconds(heading) or len(stamps) < 2 or (stamps != np.rint(stamps)).any():
         return False
     counts = np.mean(np.diff(stamps) == 1) >= 0.7
-    if _COUNTER.fullmatch(plain(heading.name)) and heading.name:
+    if _is_named_index(heading):
         return bool(counts) or _rises_evenly(stamps)
     return bool(counts) and _may_be_time(heading)
 
@@ -133,7 +138,8 @@ def _rises_evenly(stamps: np.ndarray) -> bool:
 
 
 def _same(stamps: np.ndarray, others: np.ndarray) -> bool:
-    return np.allclose(stamps, others, rtol=0, atol=1e-6 * np.nanmax(others), equal_nan=True)
+    errors, limits = np.abs(stamps - others), 1e-6 * np.abs(others)
+    return bool((errors <= limits).any() and not (errors > limits).any())  # NaN is neither
 
 
 def _take_time(
@@ -155,6 +161,7 @@ def _take_time(
         )
         return
     roles.clock, roles.axis, roles.interval_s = column, axis, axis.step * seconds
+    roles.start_s = float(stamps[np.isfinite(stamps)][0]) * seconds
     roles.is_assumed = not _is_in_seconds(heading) and not stated_s
     if stated_s and not math.isclose(stated_s, axis.step * seconds, rel_tol=0.03):
         roles.is_assumed = True

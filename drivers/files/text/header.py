@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from drivers.files.naming import plain
 from drivers.files.text.cells import SPACES, Dialect, Unit, parse_unit
@@ -41,9 +42,12 @@ def read_headings(
             units = cells
         elif not names and _are_names(own, table, cells[0]):
             names = cells
-        else:
-            break
-    names = names or _setting_for_each_channel(settings, _NAME_KEYS, table)
+        elif names or (sum(map(bool, cells)) > 1 and not _COMMENT_MARK.match(line)):
+            break  # a remark may stand between the names and the rows, but no setting
+    own = [_cell(names, column) for column in table.numeric]
+    if len(set(own)) < len(own) or own[-1].lower() in ("", "value"):
+        stated_names = _setting_for_each_channel(settings, _NAME_KEYS, table)
+        names = [stated or name for stated, name in zip_longest(stated_names, names, fillvalue="")]
     stated_units = _setting_for_each_channel(settings, _UNIT_KEYS, table)
     columns = sorted({*table.numeric, *(column for column, name in enumerate(names) if name)})
     return {
@@ -70,8 +74,9 @@ def _aligned_cells(line: str, table: Table) -> list[str]:
             words = line.split()
         ways = [Dialect(delimiter).split(line.strip()) for delimiter in ",;\t"]
         ways += [re.split(r"\s{2,}", line.strip()), [word.strip('"') for word in words]]
-        cells = next((way for way in ways if len(way) == len(table.rows[0])), [])
-    elif len(cells) == width - 1 > 1 and _counts_rows(table):
+        counts = len(table.rows[0]), (width - 1) * _counts_rows(table)
+        cells = next((way for count in counts for way in ways if len(way) == count), [])
+    if len(cells) == width - 1 > 1 and _counts_rows(table):
         cells = ["", *cells]  # R leaves its row numbers without a cell in the header
     return cells + [""] * (width - len(cells))
 

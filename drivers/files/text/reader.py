@@ -61,6 +61,7 @@ def read_text(file: OpenFile) -> Capture:
         round(whole_rows * file.size_bytes / file.stream.tell()),
         reader.chunks(first, blocks, ahead[-1].is_unterminated),
         (*layout.warnings, *roles.warnings),
+        start_s=roles.start_s,
         total_is_estimated=True,
         rate_is_assumed=roles.is_assumed,
     )
@@ -77,7 +78,7 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
     typical = next(line for line in reversed(lines) if table.dialect.split(line) in table.rows)
     width = max(*headings, *(column for column, cell in enumerate(table.rows[0]) if cell)) + 1
     warnings = [
-        f"line {head.line_numbers[index]} holds numbers but is above the header, and is skipped"
+        f"line {head.line_numbers[index]} holds numbers, but is taken as part of the header"
         for index in table.stray_lines[:1]
     ]
     if unread := columns.unread_columns(headings, table.numeric):

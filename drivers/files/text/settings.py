@@ -26,6 +26,7 @@ _RATE_UNIT = re.compile(r"([kmg]?)(?:hz|sa?(?:mples)?/s(?:ec)?|sa?ps)|([kmg])")
 def setting_rows(table: Table, lines: Sequence[str]) -> list[list[str]]:
     """The cells above the table and beside it, each row led by its key."""
     rows = [table.dialect.split(without_comment_mark(line)) for line in lines[: table.start]]
+    rows = [cells for cells in rows if any(cells)]
     first_rows = lines[table.start : table.start + _ROWS_WITH_SETTINGS_BESIDE]
     beside = [table.dialect.split(line) for line in first_rows]
     # A key may also stand above its value, to the right of the table.

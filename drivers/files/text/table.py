@@ -28,7 +28,7 @@ class Table:
     rows: list[list[str]]
     """Some typical rows, as cells."""
     stray_lines: list[int]
-    """Lines above the header that look like rows."""
+    """Lines of the header that look like rows."""
 
 
 def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
@@ -37,8 +37,8 @@ def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
     sample += lines[len(lines) // 2 : -_SAMPLE_LINES : max(1, len(lines) // _SAMPLE_LINES)]
     dialect = max(_DIALECTS, key=lambda dialect: _score(dialect, sample))
     numeric, rows = _typical_rows(dialect, sample)
-    if not numeric:
-        raise CaptureError("is text, but holds no table of numbers")
+    if not numeric or (numeric[0] == 1 and _are_settings(rows)):
+        raise CaptureError("is text, but holds no table of numbers; it may be cut off")
     if numeric[-1] >= MAX_COLUMNS:
         raise CaptureError(
             f"has {numeric[-1] + 1:,} columns, past the limit of {MAX_COLUMNS}; "
@@ -50,6 +50,11 @@ def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
         numeric, rows = _typical_rows(dialect, sample)
         start, stray_lines = _first_row(dialect, numeric, rows, lines)
     return Table(dialect, numeric, start, rows, stray_lines)
+
+
+def starts_every_row(rows: Sequence[Sequence[str]]) -> bool:
+    """False if the first column is empty in rows, so that a line which fills it is a setting."""
+    return all(cells[0] for cells in rows)
 
 
 def _numeric_columns(dialect: Dialect, cells: Sequence[str]) -> Columns:
@@ -68,6 +73,12 @@ def _typical_rows(dialect: Dialect, sample: Sequence[str]) -> tuple[Columns, lis
     return numeric, [cells for cells, its in zip(rows, patterns, strict=True) if its == numeric]
 
 
+def _are_settings(rows: Sequence[Sequence[str]]) -> bool:
+    """True if each row has a key of its own."""
+    keys = {cells[0] for cells in rows if not re.search(r"\d", cells[0])}
+    return len(keys - {""}) == len(rows)
+
+
 def _score(dialect: Dialect, sample: Sequence[str]) -> int:
     """How much of the text the dialect explains as columns of numbers, less what it cannot."""
     numeric, rows = _typical_rows(dialect, sample)
@@ -78,7 +89,7 @@ def _score(dialect: Dialect, sample: Sequence[str]) -> int:
 def _first_row(
     dialect: Dialect, numeric: Columns, rows: list[list[str]], lines: Sequence[str]
 ) -> tuple[int, list[int]]:
-    has_labels = any(cells[0] for cells in rows)
+    has_labels = starts_every_row(rows)
     has_fractions = any(re.search(r"[.,e]", cells[column]) for cells in rows for column in numeric)
 
     def is_row(line: str, is_first: bool) -> bool:
@@ -90,9 +101,10 @@ def _first_row(
         values = [cells[column] if column < len(cells) else "" for column in numeric]
         if not is_first:
             return all(dialect.number(value) is not None for value in values)
-        is_header = has_fractions and len(values) > 1 and _counts_columns(values)
-        return all(map(dialect.is_number, values)) and not is_header
+        return all(map(dialect.is_number, values))
 
+    if has_fractions and len(numeric) > 1 and _counts_columns(dialect.split(lines[0])):
+        return 1, [0]
     stray_lines = []
     for index, line in enumerate(lines):
         if is_row(line, is_first=True):
@@ -116,11 +128,12 @@ def _counts_columns(values: Sequence[str]) -> bool:
 
 
 def _is_partial_row(dialect: Dialect, line: str, width: int) -> bool:
+    """True for a first row that lacks a value or has a bad one. It is not part of the header."""
     cells = dialect.split(line)
-    filled = [cell for cell in cells if cell]
-    if len(cells) != width or not cells[0] or _counts_columns(filled[:width]) * (len(filled) > 1):
+    if len(cells) != width or not dialect.is_number(cells[0]):
         return False
-    return all(map(dialect.is_number, filled))
+    numbers = [cell for cell in cells if dialect.is_number(cell)]
+    return len(numbers) == sum(map(bool, cells)) or not all(map(str.isdecimal, numbers))
 
 
 def _may_be_header(dialect: Dialect, numeric: Columns, lines: Sequence[str]) -> bool:
