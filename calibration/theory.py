@@ -61,14 +61,21 @@ def architecture_channels(channel_count: int, signal_channels: int) -> dict[str,
     return channels
 
 
+def correlation_of(covariance: np.ndarray) -> np.ndarray:
+    """r_mk, of one covariance matrix or of a stack. A dead channel's are all zero."""
+    return covariance * _unit_scale(covariance)
+
+
+def inverse_of(covariance: np.ndarray) -> np.ndarray:
+    """Of one covariance matrix or of a stack, passing over dead and copied channels."""
+    scale = _unit_scale(covariance)
+    return np.linalg.pinv(covariance * scale, rcond=1e-11, hermitian=True) * scale
+
+
 def bound_snr(h: ArrayLike, covariance: ArrayLike) -> float:
     """hᴴΣ⁻¹h: the best linear SNR for unit-power symbols. Dead or copied channels add nothing."""
-    h, covariance = np.asarray(h), np.asarray(covariance)
-    scale = np.sqrt(covariance.diagonal().real)
-    scale = np.where(scale > 0, scale, np.inf)
-    correlation = covariance / np.outer(scale, scale)
-    inverse = np.linalg.pinv(correlation, rcond=1e-12, hermitian=True)
-    return float(np.vdot(h / scale, inverse @ (h / scale)).real)
+    h = np.asarray(h)
+    return float(np.vdot(h, inverse_of(np.asarray(covariance)) @ h).real)
 
 
 def architecture_gains_db(
@@ -83,3 +90,9 @@ def architecture_gains_db(
     if not snr["A"] > 0:
         raise ValueError("the first channel carries no signal, so there is no gain over it")
     return {name: 10 * math.log10(value / snr["A"]) for name, value in snr.items()}
+
+
+def _unit_scale(covariance: np.ndarray) -> np.ndarray:
+    power = np.einsum("...cc->...c", covariance).real
+    scale = np.where(power > 0, power, np.inf) ** -0.5
+    return scale[..., :, None] * scale[..., None, :]

@@ -1,0 +1,107 @@
+"""How much of the probe's noise the references cancel at each frequency, and what is left."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from calibration.spectra import CrossSpectra
+from calibration.theory import correlation_of, inverse_of
+
+_USABLE_SHARE = 0.8
+"""Of the Nyquist frequency. Above it, the anti-alias filter only makes a band look quiet."""
+_AS_QUIET = 10 ** (0.5 / 10)
+
+
+class Band(NamedTuple):
+    """Mean densities on the first signal channel, in V²/Hz."""
+
+    centre_hz: float
+    alone: float
+    cancelled: float
+    dark: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Cancellation:
+    """Densities in V²/Hz, by frequency. All but `channels` are of the first signal channel."""
+
+    frequencies_hz: np.ndarray
+    channels: np.ndarray
+    coherence: np.ndarray
+    """|r|² between the first channel and each."""
+    with_first_reference: np.ndarray
+    """What WH-B leaves."""
+    with_all_references: np.ndarray
+    """The most that WH-D leaves; other signal channels help by as much as their gains allow."""
+    dark: np.ndarray | None
+    """The part of `with_all_references` that is still there with the lasers blocked."""
+
+    def band(self, centre_hz: float, width_hz: float) -> Band:
+        distance_hz = np.abs(self.frequencies_hz - centre_hz)
+        inside = distance_hz <= max(width_hz / 2, distance_hz.min())
+        alone, cancelled = self.channels[inside, 0].mean(), self.with_all_references[inside].mean()
+        dark = None if self.dark is None else float(self.dark[inside].mean())
+        return Band(float(centre_hz), float(alone), float(cancelled), dark)
+
+    def quietest_band(self, width_hz: float) -> Band:
+        """The lowest within 0.5 dB of the least noise, since atoms respond best at low carriers."""
+        frequencies_hz = self.frequencies_hz
+        usable = np.abs(frequencies_hz) <= _USABLE_SHARE * frequencies_hz[-1]
+        frequencies_hz, noise = frequencies_hz[usable], self.with_all_references[usable]
+        count = int(np.clip(width_hz / (frequencies_hz[1] - frequencies_hz[0]), 1, len(noise)))
+        sums = np.cumsum(np.append(0, noise))
+        totals = sums[count:] - sums[:-count]
+        centres_hz = (frequencies_hz[count - 1 :] + frequencies_hz[: len(totals)]) / 2
+        quiet_hz = centres_hz[totals <= _AS_QUIET * totals.min()]
+        return self.band(quiet_hz[np.abs(quiet_hz).argmin()], width_hz)
+
+
+def measure_cancellation(
+    spectra: CrossSpectra, signal_channels: int, dark: CrossSpectra | None = None
+) -> Cancellation:
+    """Channels are signals first. `dark` is the same bench with the lasers blocked."""
+    references = list(range(signal_channels, spectra.densities.shape[1]))
+    if spectra.frames < 2 * len(references) + 2:
+        raise ValueError("the input is too short to tell cancellation from chance: record more")
+    # Even unrelated channels show a coherence of one over the number of frames.
+    coherence = np.abs(correlation_of(spectra.densities)[:, 0]) ** 2
+    coherence = (spectra.frames * coherence - 1) / (spectra.frames - 1)
+    left_in_dark = None
+    if dark is not None:
+        weights = cancelling_weights(spectra, references)
+        left_in_dark = weighted_power(weights, dark.at(spectra.frequencies_hz))
+    return Cancellation(
+        spectra.frequencies_hz,
+        spectra.powers,
+        coherence,
+        left_after(spectra, references[:1]),
+        left_after(spectra, references),
+        left_in_dark,
+    )
+
+
+def cancelling_weights(spectra: CrossSpectra, references: list[int]) -> np.ndarray:
+    """(frequencies, channels): one on the first channel, less what `references` explain of it."""
+    rows = spectra.densities[:, references]
+    weights = np.zeros(spectra.densities.shape[:2], complex)
+    weights[:, 0] = 1
+    weights[:, references] = -(inverse_of(rows[:, :, references]) @ rows[:, :, :1])[..., 0]
+    return weights
+
+
+def left_after(spectra: CrossSpectra, references: list[int]) -> np.ndarray:
+    """The first channel's density after cancelling, corrected for what weights fit by chance."""
+    left = weighted_power(cancelling_weights(spectra, references), spectra.densities)
+    return np.maximum(left, 0) * spectra.frames / max(spectra.frames - len(references), 1)
+
+
+def weighted_power(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """wᴴΣw, of one or of a stack."""
+    return np.einsum("...m,...mk,...k->...", weights.conj(), covariance, weights).real
+
+
+def share_of_output(h: np.ndarray, covariance: np.ndarray, part: np.ndarray) -> float:
+    """How much of the noise left by the best weights comes from `part` of the covariance."""
+    weights = inverse_of(covariance) @ h
+    return float(weighted_power(weights, part) / weighted_power(weights, covariance))

@@ -1,0 +1,152 @@
+"""Tones in the spectra, and the sensitivity that a tone of known field implies."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from calibration.noise import left_after
+from calibration.spectra import BINS_A_SAMPLE, MAIN_LOBE_BINS, CrossSpectra
+from calibration.theory import architecture_channels, bound_snr, inverse_of
+
+_PLANCK_J_S = 6.62607015e-34
+_E_A0_C_M = 8.4783536198e-30
+_NV_CM_A_V_M = 1e7
+_NOISE_BINS = 64
+"""To either side of a tone, at most."""
+_GUARD_BINS = 2 * MAIN_LOBE_BINS
+
+
+class Tone(NamedTuple):
+    frequency_hz: float
+    over_noise_db: float
+    """In one bin, on the first channel, before or after cancelling."""
+    is_stray: bool
+    """A reference shows it as clearly, so it did not come through the atoms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The field amplitude (peak) whose tone has as much power as the noise in 1 Hz, one-sided."""
+
+    field_v_m: float
+    tone_hz: float
+    tone_volts_rms: float
+    """On the first channel."""
+    nv_cm_root_hz: dict[str, float]
+    relative_error: float
+    """Statistical, one standard deviation. That of the field comes on top."""
+    h: np.ndarray
+    """The tone's RMS volts on each channel."""
+    noise_density: np.ndarray
+    """Beside the tone, (channels, channels), in V²/Hz."""
+
+
+def field_from_splitting_v_m(splitting_hz: float, dipole_e_a0: float) -> float:
+    """The amplitude E = h Δf / μ that gives an Autler-Townes splitting Δf = Ω / 2π."""
+    return _PLANCK_J_S * splitting_hz / (dipole_e_a0 * _E_A0_C_M)
+
+
+def find_tones(spectra: CrossSpectra, signal_channels: int, most: int = 5) -> list[Tone]:
+    """The clearest lines on the first channel, clearest first."""
+    references = list(range(signal_channels, spectra.densities.shape[1]))
+    raw = _over_noise(spectra.powers[:, 0])
+    clearness = np.maximum(raw, _over_noise(left_after(spectra, references)))
+    on_references = [_over_noise(spectra.powers[:, each]) for each in references]
+    independent = max(spectra.frames - len(references), 1)
+    threshold = 1.5 + 7 / math.sqrt(independent) + 25 / independent
+    # Drift and 1/f noise rise towards DC faster than a median can follow.
+    clearness[np.abs(spectra.frequencies_hz) < 3 * MAIN_LOBE_BINS * spectra.bin_hz] = 0
+    tones: list[Tone] = []
+    while len(tones) < most and clearness[peak := int(clearness.argmax())] > threshold:
+        elsewhere = max((each[peak] for each in on_references), default=0)
+        is_stray = bool(elsewhere > max(threshold, raw[peak] / 2))
+        tones.append(Tone(_centre_hz(spectra, peak), 10 * math.log10(clearness[peak]), is_stray))
+        clearness[max(peak - _GUARD_BINS, 0) : peak + _GUARD_BINS + 1] = 0
+    return tones
+
+
+def measure_sensitivity(
+    spectra: CrossSpectra, signal_channels: int, tone_hz: float, field_v_m: float
+) -> Sensitivity:
+    """Of each architecture, from a tone that a field of amplitude `field_v_m` makes."""
+    peak = int(np.abs(spectra.frequencies_hz - tone_hz).argmin())
+    noise, noise_bins = _noise_beside(spectra, peak)
+    lobe = spectra.densities[peak - MAIN_LOBE_BINS : peak + MAIN_LOBE_BINS + 1]
+    excess = (lobe.sum(axis=0) - len(lobe) * noise) * spectra.bin_hz
+    chance_hz = spectra.bin_hz * math.sqrt(len(lobe) * BINS_A_SAMPLE / spectra.frames)
+    carries = excess.diagonal().real > 6 * chance_hz * noise.diagonal().real
+    carries[:signal_channels] = True
+    h = _tone_gains(excess, noise, carries)
+    snr_hz = {
+        name: bound_snr(h[channels], noise[np.ix_(channels, channels)])
+        for name, channels in architecture_channels(len(h), signal_channels).items()
+    }
+    if not snr_hz["A"] > 0:
+        raise ValueError(f"the first signal channel has no tone at {tone_hz:g} Hz")
+    power_variance = (
+        BINS_A_SAMPLE / (noise_bins * spectra.frames)
+        + (chance_hz / snr_hz["D"]) ** 2
+        + 2 * BINS_A_SAMPLE * spectra.bin_hz / (snr_hz["D"] * spectra.frames)
+    )
+    return Sensitivity(
+        field_v_m,
+        tone_hz,
+        float(abs(h[0])),
+        {name: _NV_CM_A_V_M * field_v_m / math.sqrt(snr) for name, snr in snr_hz.items()},
+        math.sqrt(power_variance) / 2,
+        h,
+        noise,
+    )
+
+
+def _over_noise(power: np.ndarray) -> np.ndarray:
+    reach = min(_NOISE_BINS // 2, len(power) // 2)
+    noise = np.median(sliding_window_view(np.pad(power, reach, "reflect"), 2 * reach + 1), axis=1)
+    return power / np.maximum(noise, 1e-14 * power.max() + 1e-300)
+
+
+def _centre_hz(spectra: CrossSpectra, peak: int) -> float:
+    """The window's lobe is nearly Gaussian, so its logarithm is a parabola."""
+    three = spectra.powers[max(peak - 1, 0) : peak + 2, 0]
+    shift = 0.0
+    if len(three) == 3 and three.min() > 0 and three[1] > max(three[0], three[2]):
+        below, at, above = np.log(three)
+        shift = (above - below) / (2 * (2 * at - above - below))
+    return float(spectra.frequencies_hz[peak] + shift * spectra.bin_hz)
+
+
+def _noise_beside(spectra: CrossSpectra, peak: int) -> tuple[np.ndarray, int]:
+    """The mean density in pairs of bins either side, so that a slope cancels, and their number."""
+    from_dc = int(abs(spectra.frequencies_hz[peak]) / spectra.bin_hz)
+    reach = min(_NOISE_BINS, from_dc // 2, peak, len(spectra.densities) - 1 - peak)
+    if reach < _GUARD_BINS + 2:
+        raise ValueError(
+            f"the tone at {spectra.frequencies_hz[peak]:g} Hz is too near 0 Hz or Nyquist to see"
+            " the noise beside it: take longer records, or move it"
+        )
+    steps = np.arange(_GUARD_BINS, reach + 1)
+    pairs = spectra.densities[peak - steps] + spectra.densities[peak + steps]
+    probe = pairs[:, 0, 0].real
+    typical = pairs[probe <= np.median(probe)].mean(axis=0)
+    # Whitened, so that a second tone shows even where it is under the lasers' noise.
+    level = np.einsum("mk,fkm->f", inverse_of(typical), pairs).real
+    clean = level <= np.median(level) * (1.2 + 3 / math.sqrt(spectra.frames))
+    return pairs[clean].mean(axis=0) / 2, 2 * int(clean.sum())
+
+
+def _tone_gains(excess: np.ndarray, noise: np.ndarray, carries: np.ndarray) -> np.ndarray:
+    """h with h hᴴ nearest to `excess`, once the channels without the tone have been cancelled."""
+    quiet = ~carries
+    cancel = np.eye(len(noise), dtype=complex)[carries]
+    cancel[:, quiet] = -noise[np.ix_(carries, quiet)] @ inverse_of(noise[np.ix_(quiet, quiet)])
+    excess, noise = (cancel @ each @ cancel.conj().T for each in (excess, noise))
+    inverse = inverse_of(noise)
+    strengths, directions = np.linalg.eig(excess @ inverse)
+    direction = directions[:, strengths.real.argmax()]
+    h = np.zeros(len(carries), complex)
+    if strengths.real.max() > 0:
+        h[carries] = direction * math.sqrt(strengths.real.max() / bound_snr(direction, noise))
+    return h

@@ -1,0 +1,280 @@
+"""`whrx calibrate`."""
+
+import textwrap
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from receiver.cli.declare import option_group, subcommand
+from receiver.cli.errors import NeverLockedError
+from receiver.cli.live import SIMULATED, open_source
+from receiver.cli.options import (
+    LinkFlags,
+    RoleFlags,
+    json_option,
+    link_options,
+    overwrite_option,
+    role_options,
+)
+from receiver.cli.run import _as_simulated as as_simulated
+from receiver.cli.simulated import simulator_options
+from receiver.cli.sources import (
+    Flags,
+    Limits,
+    file_options,
+    instrument_options,
+    is_file,
+    layout_options,
+    open_files,
+)
+from receiver.cli.terminal import show, show_json, table, warn
+from receiver.cli.values import COUNT, FREQUENCY, PATH, PATTERN, RATE, SECONDS, SOURCE, Quantity
+
+if TYPE_CHECKING:
+    from drivers.source import Source
+    from receiver.survey.survey import Request, Survey
+
+_FIELD = Quantity("V/M", ("V/m",), "0.01 or 10mV/m", small=True, positive=True)
+_DIPOLE = Quantity("EA0", ("ea0",), "1443 or 1443ea0", positive=True)
+_SMALLEST_DIPOLE = 1e-6
+_LIVE_SECONDS = 30
+# A console on Windows, or a pipe from one, may hold nothing but ASCII.
+_IN_ASCII = str.maketrans({"±": "+/-", "√": "rt", "°": " deg", "σ": "RMS", "−": "-"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measuring:
+    dark: Path | None
+    rf_off: bool
+    field_v_m: float | None
+    splitting_hz: float | None
+    dipole_e_a0: float | None
+    tone_hz: float | None
+    symbols: int | None
+    records: int | None
+    seconds: float | None
+
+
+measuring_options = option_group(
+    "Measuring",
+    "measuring",
+    Measuring,
+    click.option(
+        "--dark", type=PATH, metavar="FILE", help="The same bench with the lasers blocked."
+    ),
+    click.option("--rf-off", is_flag=True, help="Measure the noise, without looking for a signal."),
+    click.option("--field", "field_v_m", type=_FIELD, help="The tone's amplitude (peak), in V/m."),
+    click.option(
+        "--splitting",
+        "splitting_hz",
+        type=RATE,
+        help="Or the Autler-Townes splitting that it gives, on a scan of the coupling laser.",
+    ),
+    click.option(
+        "--dipole",
+        "dipole_e_a0",
+        type=_DIPOLE,
+        help="With --splitting: the transition's dipole moment in e a0, angular part included.",
+    ),
+    click.option(
+        "--tone",
+        "tone_hz",
+        type=FREQUENCY,
+        help="Where that tone is in the input.  [default: the clearest]",
+    ),
+    click.option(
+        "--symbols",
+        type=COUNT,
+        help="How many symbols' worth of input to use.  [default: 250k, or 2^28 samples if fewer]",
+    ),
+    click.option("--records", type=COUNT, help="Take no more scope records than this."),
+    click.option(
+        "--seconds",
+        type=SECONDS,
+        help=f"Read a live source for no longer than this.  [default: {_LIVE_SECONDS}]",
+    ),
+)
+
+
+@subcommand(
+    "whrx calibrate capture.sigmf-meta --out bench",
+    "whrx calibrate TCPIP::192.0.2.7::5025::SOCKET --records 20",
+    "whrx calibrate rf-off.csv --dark dark.csv --symbol-rate 200k",
+    "whrx calibrate tone.wfm --splitting 12MHz --dipole 1443",
+)
+@click.argument("targets", metavar="SOURCE | FILE...", nargs=-1, required=True, type=SOURCE)
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="DIR",
+    help="For bench.toml, calibration.json and report.html.  [default: whrx-calibration, then -2]",
+)
+@overwrite_option
+@json_option
+@measuring_options
+@link_options
+@role_options
+@layout_options
+@file_options
+@instrument_options
+@simulator_options
+def command(
+    targets: tuple[str, ...],
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    measuring: Measuring,
+    link: LinkFlags,
+    roles: RoleFlags,
+    layout: Flags,
+    file_flags: Flags,
+    instrument: Flags,
+    simulator: Flags,
+) -> None:
+    """Measure the bench: its wiring, what each architecture gains, and what limits it.
+
+    With a signal on, it finds whichever of carrier, symbol rate, roll-off and modulation you do not
+    give. With the RF off it measures the noise, and with a tone of known field the sensitivity.
+    """
+    from receiver.cli.tally import Warnings
+    from receiver.survey.folder import choose_folder, write_folder
+
+    field_v_m = _field_v_m(measuring)
+    folder = choose_folder(out, overwrite=overwrite)
+    warnings = Warnings(warn)
+    limits = Limits(records=measuring.records, seconds=measuring.seconds)
+    if not (limits.records or limits.seconds):
+        limits = replace(limits, seconds=_LIVE_SECONDS)
+    is_live = len(targets) == 1 and not is_file(targets[0])
+    if targets == (SIMULATED,):
+        roles = as_simulated(link, roles, layout, simulator)[1]
+    with ExitStack() as opened:
+        dark = None
+        if measuring.dark:
+            dark_flags = file_flags | {"as_channels": False}
+            dark = opened.enter_context(open_files([measuring.dark], layout, dark_flags))
+        source = opened.enter_context(
+            open_source(targets[0], link, layout, instrument, simulator, limits, _load_kernels)
+            if is_live
+            else open_files(targets, layout, file_flags)
+        )
+        request = _request(measuring, field_v_m, link, roles.numbers(source.channel_names))
+        survey = _survey(source, request, dark, limits if is_live else None, warnings.add)
+    survey.summary |= {
+        "source": ", ".join(Path(each).name if is_file(each) else each for each in targets),
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "warnings": warnings.texts,
+    }
+    further = _further_settings(link, layout)
+    paths = write_folder(folder, survey, source.channel_names, further, warnings.add)
+    if as_json:
+        for fault in survey.summary.get("wiring", ()):
+            warn(fault)
+        show_json(survey.summary | {"files": [str(path) for path in paths]})
+    else:
+        show(_describe(survey.summary, paths))
+
+
+def _field_v_m(measuring: Measuring) -> float | None:
+    from calibration import field_from_splitting_v_m
+
+    field_v_m, splitting_hz, dipole = (
+        measuring.field_v_m,
+        measuring.splitting_hz,
+        measuring.dipole_e_a0,
+    )
+    if splitting_hz is not None:
+        if field_v_m is not None:
+            raise ValueError("--field and --splitting both give the field: leave one out")
+        if dipole is None:
+            raise ValueError("--splitting needs --dipole, the dipole moment in units of e a0")
+        if dipole < _SMALLEST_DIPOLE:
+            raise ValueError("--dipole is in units of e a0, not C m: divide it by 8.478e-30")
+        field_v_m = field_from_splitting_v_m(splitting_hz, dipole)
+    if field_v_m is None and measuring.tone_hz is not None:
+        raise ValueError("--tone needs the tone's field: give --field, or --splitting and --dipole")
+    if field_v_m is not None and measuring.rf_off:
+        raise ValueError("a tone of known field needs the RF on: leave out --rf-off")
+    return field_v_m
+
+
+def _request(
+    measuring: Measuring, field_v_m: float | None, link: LinkFlags, roles: dict[str, Any]
+) -> "Request":
+    from receiver.survey.survey import Request
+
+    given = {key: value for key, value in asdict(link).items() if value is not None} | roles
+    del given["framed"]
+    if click.get_current_context().get_parameter_source("modulation") is ParameterSource.DEFAULT:
+        del given["modulation"]
+    return Request(
+        given=given,
+        symbols=measuring.symbols,
+        rf_off=measuring.rf_off,
+        field_v_m=field_v_m,
+        tone_hz=measuring.tone_hz,
+    )
+
+
+def _load_kernels() -> None:
+    """Compiling must not use up the time that a live source is given."""
+    from receiver.cli.compiling import announce_compiling
+
+    announce_compiling()
+    from receiver.frontend import FrontEnd
+    from receiver.settings import Settings
+
+    FrontEnd(Settings(sample_rate_hz=20, symbol_rate_hz=1, carrier_hz=2.5), 4).warm_up("int16")
+
+
+def _survey(
+    source: "Source",
+    request: "Request",
+    dark: "Source | None",
+    limits: Limits | None,
+    warn: Callable[[str], None],
+) -> "Survey":
+    from receiver.cli.acquiring import acquiring
+    from receiver.cli.compiling import announce_compiling
+    from receiver.cli.progress import Progress
+    from receiver.survey.survey import Surveyor, UndecodedError
+
+    announce_compiling()
+    with acquiring(source, threading.Event(), limits) as (chunks, _), Progress(None) as progress:
+        try:
+            return Surveyor(chunks, request, dark, warn, progress.update).survey()
+        except UndecodedError as error:
+            raise NeverLockedError(str(error)) from None
+
+
+def _further_settings(link: LinkFlags, layout: Flags) -> dict[str, Any]:
+    """What the user had to say here, and would have to say again."""
+    further = {key.removesuffix("_hz"): value for key, value in layout.items()}
+    if link.pattern:
+        is_name = not PATTERN.is_path(link.pattern)
+        further["pattern"] = link.pattern if is_name else str(Path(link.pattern).resolve())
+    return further | ({"framed": True} if link.framed else {})
+
+
+def _describe(summary: dict[str, Any], paths: list[Path]) -> str:
+    from receiver.survey.findings import sections
+
+    parts = []
+    for title, lines, rows in sections(summary):
+        body = [
+            textwrap.fill(line.translate(_IN_ASCII), 98, break_on_hyphens=False) for line in lines
+        ]
+        if rows:
+            body.append(table([[cell.translate(_IN_ASCII) for cell in row] for row in rows]))
+        parts.append(f"{title}\n" + textwrap.indent("\n".join(body), "  "))
+    parts.append(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}")
+    if summary["mode"] == "signal":
+        parts[-1] += f"\nNext: whrx replay FILE --config {paths[0].with_name('bench.toml')}"
+    return "\n\n".join(parts)

@@ -1,0 +1,297 @@
+"""A summary in words and tables, which the terminal and the report both show."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calibration.theory import architecture_channels
+from receiver.cli.terminal import printable, with_prefix
+
+Summary = dict[str, Any]
+_SKEW_SIGMAS = 4
+_NOTABLE_SKEW_SYMBOLS = 0.01
+
+
+class Section(NamedTuple):
+    title: str
+    lines: list[str]
+    rows: list[list[str]]
+    """A table, its heading first; or none."""
+
+
+def sections(summary: Summary) -> list[Section]:
+    """In the order of a user's questions."""
+    parts: dict[str, list[Callable[[Summary], Section]]] = {
+        "signal": [_wiring, _architectures, _limits, _link, _correlations],
+        "noise": [_noise, _levels],
+        "tone": [_sensitivity, _noise, _levels],
+    }
+    return [part(summary) for part in parts[summary["mode"]]]
+
+
+def headlines(summary: Summary) -> Iterator[tuple[str, str]]:
+    """(what, figure), for the top of the report."""
+    if summary["mode"] == "noise":
+        band = summary["at_carrier"] or summary["quietest"]
+        yield "Quietest carrier", _hz(summary["quietest"]["frequency_hz"], 3)
+        yield f"Cancellation at {_hz(band['frequency_hz'], 3)}", f"{band['cancellation_db']:.1f} dB"
+        yield "Noise left", _density(band["cancelled_v_root_hz"])
+        return
+    best = summary["architecture"]
+    if summary["mode"] == "signal":
+        count = len(summary["wiring"])
+        yield "Wiring", f"{count} fault{'s' * (count > 1)}" if count else "Right"
+    yield "Use", f"WH-{best}"
+    yield "Gain over WH-A", f"{summary['gain_db'][best]:.1f} dB"
+    if summary["mode"] == "signal":
+        yield "SNR", f"{summary['snr_db'][best]:.1f} dB"
+    else:
+        yield "Sensitivity, nV/cm/√Hz", _figures(summary["sensitivity_nv_cm_root_hz"][best])
+
+
+def _wiring(summary: Summary) -> Section:
+    lines = [f"{fault[0].upper()}{fault[1:]}." for fault in summary["wiring"]]
+    if not lines:
+        has_references = summary["channels"][-1]["role"] == "reference"
+        lines = [
+            "The wiring is right: the references share the signal channels' noise, and not their"
+            " signal."
+            if has_references
+            else "No channel is a reference, so there is no wiring to check."
+        ]
+    rows = [["channel", "role", "signal |h|", "phase", "noise σ", "skew", "ADC range", "clipped"]]
+    h, covariance = _complex(summary["h"]), _complex(summary["covariance"])
+    for at, channel in enumerate(summary["channels"]):
+        rows.append(
+            [
+                _name(channel),
+                channel["role"],
+                _volts(abs(h[at])) if h[at] else "none",
+                f"{round(np.degrees(np.angle(h[at])))}°" if h[at] else "-",
+                _volts(max(covariance[at, at].real, 0) ** 0.5),
+                _skew(summary["skew_s"][at], summary["skew_error_s"][at]),
+                _percent(channel["range_used"]),
+                _percent(channel["clipped_fraction"]),
+            ]
+        )
+    return Section("Wiring", lines, rows)
+
+
+def _architectures(summary: Summary) -> Section:
+    gain_db, best, taps = summary["gain_db"], summary["architecture"], summary["taps"]
+    lines = [
+        f"Use WH-{best}: it gains {gain_db[best]:.1f} dB over the probe alone."
+        if best != "A"
+        else "WH-A will do: no other channel adds as much as 0.2 dB."
+    ]
+    if winner := summary["b_or_c"]:
+        lead_db = abs(gain_db["B"] - gain_db["C"])
+        lines.append(
+            "WH-B and WH-C tie."
+            if winner == "tie"
+            else f"WH-{winner} beats WH-{'C' if winner == 'B' else 'B'} by {lead_db:.1f} dB."
+        )
+    rows = [["", "channels", "gain (dB)", "with one tap", "SNR (dB)", "least SER"]]
+    for name, channels in _channels_of(summary).items():
+        rows.append(
+            [
+                f"WH-{name}",
+                channels,
+                _decibels(gain_db[name], summary["gain_error_db"][name]),
+                f"{summary['one_tap_gain_db'][name]:.2f}",
+                _decibels(summary["snr_db"][name], summary["snr_error_db"][name]),
+                f"{summary['bound_ser'][name]:.2g}"
+                if summary["bound_ser"][name] > 1e-12
+                else "< 1e-12",
+            ]
+        )
+    if (balanced_db := summary["balanced_gain_db"]) is not None:
+        gain = _decibels(balanced_db, summary["balanced_error_db"])
+        channels = _channels_of(summary)["B"].replace(",", " − ")
+        rows.append(["balanced", channels, gain, "", "", ""])
+    if taps == 1:
+        rows = [row[:3] + row[4:] for row in rows]
+    return Section("Architectures", lines, rows)
+
+
+def _limits(summary: Summary) -> Section:
+    lines = []
+    if summary["taps"] > 1:
+        lost_db = summary["gain_db"]["D"] - summary["one_tap_gain_db"]["D"]
+        lines.append(
+            f"The receiver uses {summary['taps']} taps a channel, to undo skew or a sloping"
+            f" response. With one, the gain of WH-D would be {summary['one_tap_gain_db']['D']:.1f}"
+            f" dB, {abs(lost_db):.1f} dB {'less' if lost_db >= 0 else 'more'}."
+        )
+    for channel, skew_s, error_s in zip(
+        summary["channels"], summary["skew_s"], summary["skew_error_s"], strict=True
+    ):
+        symbols = abs(skew_s or 0) * summary["symbol_rate_hz"]
+        if symbols > _NOTABLE_SKEW_SYMBOLS and abs(skew_s) > _SKEW_SIGMAS * error_s:
+            lines.append(
+                f"Channel {channel['number']} is {with_prefix(abs(skew_s), 's', 3)}"
+                f" ({symbols:.2f} symbol) {'later' if skew_s > 0 else 'earlier'} than channel"
+                f" {summary['channels'][0]['number']}."
+            )
+    if (share := summary["rounding_share"]) is not None:
+        cure = ": use a finer vertical range, with an offset or AC coupling" * (share > 0.1)
+        lines.append(
+            f"The ADC's rounding is {_percent(share)} of the noise that WH-D leaves{cure}."
+        )
+    return Section("Limits", [*lines, _dark(summary)], [])
+
+
+def _link(summary: Summary) -> Section:
+    values = {
+        "carrier_hz": ("carrier", _hz(summary["carrier_hz"], 7)),
+        "symbol_rate_hz": ("symbol rate", with_prefix(summary["symbol_rate_hz"], "Bd", 7)),
+        "rolloff": ("roll-off", f"{summary['rolloff']:g}"),
+        "modulation": ("modulation", summary["modulation"]),
+    }
+    rows = [["", "value", "from"]]
+    for key, (name, value) in values.items():
+        given = "given, then measured" if key.endswith("_hz") else "given"
+        rows.append([name, value, "found" if key in summary["found"] else given])
+    return Section("Link", [f"Measured on {summary['symbols']:,} symbols."], rows)
+
+
+def _correlations(summary: Summary) -> Section:
+    correlation = _complex(summary["correlation"])
+    numbers = [str(channel["number"]) for channel in summary["channels"]]
+    rows = [["r", *numbers[:-1]]]
+    for at in range(1, len(numbers)):
+        cells = [
+            f"{abs(r):.4f} at {round(np.degrees(np.angle(r))):4}°" for r in correlation[:at, at]
+        ]
+        rows.append([numbers[at], *cells, *[""] * (len(numbers) - 1 - at)])
+    if not 1 < len(numbers) <= 6:
+        return Section("Noise correlations", ["The whole matrix is in summary.json."], [])
+    return Section("Noise correlations", ["r_mk, for m along the top and k down the side."], rows)
+
+
+def _noise(summary: Summary) -> Section:
+    quietest = summary["quietest"]
+    lines = ["There is no modulated signal, so this is the noise alone."] * (
+        summary["mode"] == "noise"
+    )
+    lines.append(
+        f"A link {_hz(summary['band_hz'], 3)} wide meets the least noise at a carrier of"
+        f" {_hz(quietest['frequency_hz'], 3)}, where the references cancel"
+        f" {quietest['cancellation_db']:.1f} dB. Weigh that against the atoms' response."
+    )
+    if band := summary["at_carrier"]:
+        lines.append(
+            f"At {_hz(band['frequency_hz'], 4)} they cancel {band['cancellation_db']:.1f} dB."
+        )
+    if summary["mode"] == "noise":
+        lines.append(_dark(summary))
+        if tones := ", ".join(_hz(tone["frequency_hz"], 5) for tone in summary["tones"]):
+            lines.append(f"Tones: {tones}. If you know one's field, --field gives the sensitivity.")
+    rows = [["frequency", "probe alone", "cancelled", "cancellation", "dark share"]]
+    for band in summary["bands"]:
+        rows.append(
+            [
+                _hz(band["frequency_hz"], 3),
+                _density(band["alone_v_root_hz"]),
+                _density(band["cancelled_v_root_hz"]),
+                f"{band['cancellation_db']:.1f} dB",
+                _percent(band["dark_share"]),
+            ]
+        )
+    return Section("Noise", lines, rows if "dark_share" in summary else [row[:-1] for row in rows])
+
+
+def _sensitivity(summary: Summary) -> Section:
+    lines = [
+        f"A field of amplitude {with_prefix(summary['field_v_m'], 'V/m')} gives"
+        f" {_volts(summary['tone_volts_rms'])} RMS at {_hz(summary['tone_hz'], 6)}.",
+        "The sensitivity is the field whose tone equals the noise in 1 Hz, one-sided. It is good to"
+        f" {_percent(summary['sensitivity_relative_error'])}, besides the error of the field.",
+        _dark(summary),
+    ]
+    rows = [["nV/cm/√Hz", "channels", "amplitude", "RMS", "gain (dB)"]]
+    for name, channels in _channels_of(summary).items():
+        amplitude = _figures(summary["sensitivity_nv_cm_root_hz"][name])
+        rms = _figures(summary["rms_sensitivity_nv_cm_root_hz"][name])
+        rows.append([f"WH-{name}", channels, amplitude, rms, f"{summary['gain_db'][name]:.2f}"])
+    return Section("Sensitivity", lines, rows)
+
+
+def _levels(summary: Summary) -> Section:
+    rows = [["channel", "role", "mean", "AC RMS", "ADC step", "ADC range", "clipped"]]
+    for channel in summary["channels"]:
+        volts = [_volts(channel[key]) for key in ("mean", "ac_rms", "adc_step")]
+        shares = [_percent(channel[key]) for key in ("range_used", "clipped_fraction")]
+        rows.append([_name(channel), channel["role"], *volts, *shares])
+    return Section("Levels", [], rows)
+
+
+def _dark(summary: Summary) -> str:
+    if (share := summary.get("dark_share")) is None:
+        return "To tell detector noise from the light's, add --dark with the lasers blocked."
+    cure = (
+        "more light or quieter detectors" if share > 0.5 else "quieter light or better references"
+    )
+    return (
+        f"Detector and ADC noise, which no weighting removes, is {_percent(min(share, 1))} of what"
+        f" is left, so {cure} would help most."
+    )
+
+
+def _channels_of(summary: Summary) -> dict[str, str]:
+    channels = summary["channels"]
+    signals = sum(channel["role"] == "signal" for channel in channels)
+    return {
+        name: ",".join(str(channels[at]["number"]) for at in used)
+        if len(used) <= 6
+        else f"{len(used)} in all"
+        for name, used in architecture_channels(len(channels), signals).items()
+    }
+
+
+def _complex(pairs: list[Any]) -> np.ndarray:
+    return np.array(pairs) @ [1, 1j]
+
+
+def _name(channel: dict[str, Any]) -> str:
+    name = printable(channel["name"]).replace("\n", " ")
+    return f"{channel['number']} {name if len(name) <= 32 else name[:29] + '...'}"
+
+
+def _skew(skew_s: float | None, error_s: float | None) -> str:
+    if skew_s is None or not error_s:
+        return "-" if skew_s is None else "0"
+    scale, unit = next(
+        (s, u)
+        for s, u in ((1e-9, "ns"), (1e-6, "us"), (1e-3, "ms"))
+        if error_s < 100 * s or u == "ms"
+    )
+    digits = 1 if error_s > 0.3 * scale else 2
+    return f"{round(skew_s / scale, digits) + 0:.{digits}f} ± {error_s / scale:.{digits}f} {unit}"
+
+
+def _decibels(value: float, error: float) -> str:
+    if not np.isfinite(value):
+        return "no signal"
+    return f"{value:.2f} ± {max(error, 0.01):.2f}" if error else "0"
+
+
+def _figures(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _hz(value: float, digits: int) -> str:
+    return with_prefix(value, "Hz", digits)
+
+
+def _volts(value: float | None) -> str:
+    return "-" if value is None else with_prefix(value, "V", 3)
+
+
+def _density(value: float) -> str:
+    return with_prefix(value, "V/√Hz", 3)
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{float(f'{100 * share:.2g}'):g} %"

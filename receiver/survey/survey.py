@@ -1,0 +1,267 @@
+"""One look at a bench: find out what is on it, and measure what that allows."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from calibration.gains import Moments
+from calibration.wiring import Wiring, judge_wiring
+from drivers.source import Chunk, Source
+from receiver.combiner.result import Prior
+from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles, Settings
+from receiver.survey import link_results, noise_results
+from receiver.survey.intake import FINEST_FRAME, Watch, head_of, joined, pieces_of
+from receiver.survey.symbols import FEWEST_SYMBOLS, Decoded, Stored
+from receiver.sync.diagnosis import diagnose
+from receiver.sync.link_search import LinkEstimate, find_link
+
+SUMMARY_VERSION = 1
+DEFAULT_SYMBOLS = 250_000
+MOST_SYMBOL_VALUES = 1 << 23
+"""Symbols times channels. They are held in memory, at about 60 bytes each."""
+_DEFAULT_SAMPLES = 1 << 28
+_BINS_A_SYMBOL_RATE = 128
+_SHOWN_POINTS = 4000
+_LINK_KEYS = "carrier_hz", "symbol_rate_hz", "rolloff", "modulation"
+
+
+class UndecodedError(RuntimeError):
+    """There is no lock on the signal, or no tone. The message says what there is."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    given: dict[str, Any]
+    """The keywords of Settings that the user gave; the rest is to be found."""
+    symbols: int | None = None
+    rf_off: bool = False
+    field_v_m: float | None = None
+    tone_hz: float | None = None
+
+
+@dataclass(eq=False)
+class Survey:
+    summary: dict[str, Any]
+    """Every number, as plain JSON values."""
+    settings: Settings | None = None
+    prior: Prior | None = None
+    points: dict[str, np.ndarray] = field(default_factory=dict)
+    """Some of each architecture's combined symbols."""
+
+
+class Surveyor:
+    """Reads no more of `source` than it needs. `dark` is the bench with the lasers blocked."""
+
+    def __init__(
+        self,
+        source: Source,
+        request: Request,
+        dark: Source | None,
+        warn: Callable[[str], None],
+        progress: Callable[[int], None],
+    ) -> None:
+        if source.sample_rate_hz is None:
+            raise ValueError("the input does not say its sample rate: give --sample-rate HZ")
+        self._source, self._request, self._warn = source, request, warn
+        self._rate_hz, self._count = source.sample_rate_hz, len(source.channel_names)
+        self._roles = self._settings(LinkEstimate(0, self._rate_hz / 4, 0.35)).roles(self._count)
+        if (request.symbols or 0) > (
+            most := MOST_SYMBOL_VALUES // max(len(self._roles.columns), 4)
+        ):
+            raise ValueError(f"--symbols can be at most {most:,} on these channels")
+        self._dark = dark and self._watch_dark(dark)
+        self._pieces = pieces_of(source, warn, progress)
+
+    def survey(self) -> Survey:
+        if not (first := head_of(self._pieces)):
+            raise ValueError("the input holds no samples")
+        quiet = Watch(first, self._rate_hz, self._roles.columns, FINEST_FRAME)
+        request, head = self._request, first
+        wants_link = not request.rf_off and request.field_v_m is None
+        while head:
+            if wants_link and (link := self._link_in(head)):
+                return self._with_link(link, head, None)
+            quiet.add(head)
+            head = [] if quiet.is_full else head_of(self._pieces)
+        if wants_link and self._is_told_the_link(first[0]):
+            # The receiver can lock where the search sees nothing: on short or patterned input.
+            told = LinkEstimate(0, request.given["symbol_rate_hz"], 0.35)
+            self._pieces = _after_a_gap(self._pieces)
+            return self._with_link(told, first, quiet)
+        return self._without_link(quiet)
+
+    def _settings(self, found: LinkEstimate) -> Settings:
+        lowest_hz = self._rate_hz / MAX_SAMPLES_PER_SYMBOL
+        rate_hz = min(max(found.symbol_rate_hz, lowest_hz), self._rate_hz / 2)
+        # Generators are set to round values, and the estimate is only good to 0.02.
+        usual = round(found.rolloff * 20) / 20
+        rolloff = usual if abs(usual - found.rolloff) < 0.021 else found.rolloff
+        link = found._replace(symbol_rate_hz=rate_hz, rolloff=rolloff)._asdict()
+        return Settings(sample_rate_hz=self._rate_hz, **link | self._request.given)
+
+    def _is_told_the_link(self, piece: Chunk) -> bool:
+        given = self._request.given
+        return "symbol_rate_hz" in given and (
+            "carrier_hz" in given or np.iscomplexobj(piece.samples)
+        )
+
+    def _link_in(self, head: list[Chunk]) -> LinkEstimate | None:
+        samples, columns = joined(head), self._roles.columns
+        if self._request.given.get("symbol_rate_hz", 0) > self._rate_hz / 1.5:
+            return None
+        # The signal may be on any channel, if the cables are swapped.
+        return find_link(samples, self._rate_hz, self._roles) or (
+            find_link(samples, self._rate_hz, Roles(self._roles.reference, ()))
+            if len(columns) > len(self._roles.signal)
+            else None
+        )
+
+    def _watch_dark(self, dark: Source) -> Watch:
+        if len(dark.channel_names) != self._count:
+            raise ValueError(
+                f"the dark capture has {len(dark.channel_names)} channels and the input"
+                f" {self._count}: record both with the same settings"
+            )
+        if not np.isclose(dark.sample_rate_hz or self._rate_hz, self._rate_hz, rtol=1e-3):
+            raise ValueError(
+                f"the dark capture was sampled at {dark.sample_rate_hz:g} Hz and the input at"
+                f" {self._rate_hz:g} Hz: record both with the same settings"
+            )
+        head = head_of(pieces_of(dark, lambda text: self._warn(f"dark: {text}"), lambda _: None))
+        if not head:
+            raise ValueError("the dark capture holds no samples")
+        watch = Watch(head, self._rate_hz, self._roles.columns, FINEST_FRAME)
+        watch.add(head)
+        return watch
+
+    def _with_link(self, link: LinkEstimate, head: list[Chunk], quiet: Watch | None) -> Survey:
+        """`quiet` is what to fall back on, if it is not certain that there is a signal."""
+        settings = self._settings(link)
+        frame = _BINS_A_SYMBOL_RATE * settings.samples_per_symbol
+        watch = Watch(head, self._rate_hz, self._roles.columns, frame)
+        stored = Stored(settings, self._count, self._watched(head, watch, settings))
+        outcome = self._decode(stored, settings)
+        if outcome is None:
+            if quiet is not None:
+                self._warn(
+                    "there is no signal on the link that you gave, so the RF is taken as off"
+                )
+                return self._without_link(quiet)
+            raise UndecodedError(
+                f"{diagnose(joined(head), settings)} For the noise alone, add --rf-off."
+            )
+        decoded, wiring = outcome
+        for text in decoded.warnings:
+            self._warn(text)
+        roles = decoded.settings.roles(self._count)
+        measured = link_results.LinkResults(decoded, roles, watch, self._dark, self._warn)
+        found = [key for key in _LINK_KEYS if key not in self._request.given]
+        summary = self._summary("signal", watch, roles) | {"found": found, "wiring": wiring.faults}
+        points = measured.points(_SHOWN_POINTS)
+        return Survey(summary | measured.summary(), measured.settings, decoded.prior, points)
+
+    def _watched(self, head: list[Chunk], watch: Watch, settings: Settings) -> Iterator[Chunk]:
+        ratio, symbols = settings.samples_per_symbol, self._request.symbols
+        usual = DEFAULT_SYMBOLS * 4 // max(len(self._roles.columns), 4)
+        # The head is used whole: the signal that was found in it may come late.
+        most = symbols * ratio if symbols else min(usual * ratio, _DEFAULT_SAMPLES)
+        most = max(most, 0 if symbols else sum(len(piece.samples) for piece in head))
+        for piece in itertools.chain(head, self._pieces):
+            piece = replace(piece, samples=piece.samples[: int(np.ceil(most - watch.samples))])
+            watch.add([piece])
+            yield piece
+            if watch.samples >= most:
+                return
+
+    def _decode(self, stored: Stored, settings: Settings) -> tuple[Decoded, Wiring] | None:
+        """With the roles that the channels really have."""
+        signal, reference = ([column + 1 for column in role] for role in self._roles)
+        attempts = [replace(settings, pattern=None)]
+        if reference:  # with every channel a signal, no wiring is wrong
+            attempts.append(replace(attempts[0], signal=signal + reference, reference=()))
+        if settings.pattern:
+            attempts.append(settings)
+        for attempt in attempts:
+            decoded = stored.decode(self._with_modulation(stored, attempt))
+            if decoded.symbols >= FEWEST_SYMBOLS:
+                break
+        else:
+            return None
+
+        def wiring_of(decoded: Decoded, signal: Any, reference: Any) -> Wiring:
+            whole = Moments.joined(decoded.batches())
+            covariance = whole.fit(np.ones(len(whole.cross), bool))[1]
+            return judge_wiring(whole.channel_snr(), covariance, signal, reference)
+
+        wiring = wiring_of(decoded, signal, reference)
+        true = replace(decoded.settings, signal=wiring.signal, reference=wiring.reference)
+        if true.roles(self._count) == decoded.settings.roles(self._count):
+            return decoded, wiring
+        again = stored.decode(self._with_modulation(stored, true))
+        if again.symbols < FEWEST_SYMBOLS:
+            return None
+        further = wiring_of(again, wiring.signal, wiring.reference).faults
+        return again, replace(wiring, faults=tuple(dict.fromkeys(wiring.faults + further)))
+
+    def _with_modulation(self, stored: Stored, settings: Settings) -> Settings:
+        if "modulation" in self._request.given or settings.pattern:
+            return settings
+        if (likeliest := stored.likeliest_modulation(settings)) is None:
+            return settings
+        name, rival = likeliest
+        if rival:
+            self._warn(
+                f"the modulation is taken as {name}, but {rival} fits too: give --modulation"
+            )
+        return replace(settings, modulation=name)
+
+    def _without_link(self, watch: Watch) -> Survey:
+        request, roles = self._request, self._roles
+        rate_hz = request.given.get("symbol_rate_hz")
+        width_hz = rate_hz or self._rate_hz / 20
+        noise = noise_results.NoiseResults(watch, roles, self._dark, self._warn)
+        results = noise.summary(width_hz, request.given.get("carrier_hz"))
+        if request.field_v_m is None:
+            return Survey(self._summary("noise", watch, roles) | results)
+        if (tone_hz := noise.tone_hz(request.tone_hz)) is None:
+            where = "" if request.tone_hz is None else f" at {request.tone_hz:g} Hz"
+            raise UndecodedError(
+                f"no tone stands out of the noise{where}: check that the RF is on and not"
+                " modulated, or raise the field"
+            )
+        results |= noise.sensitivity(tone_hz, request.field_v_m)
+        return Survey(self._summary("tone", watch, roles) | results)
+
+    def _summary(self, mode: str, watch: Watch, roles: Roles) -> dict[str, Any]:
+        channels = [
+            {
+                "number": column + 1,
+                "name": self._source.channel_names[column],
+                "role": "signal" if column in roles.signal else "reference",
+                **watch.levels(column),
+            }
+            for column in roles.columns
+        ]
+        for channel in channels:
+            if channel["clipped_fraction"]:
+                self._warn(f"channel {channel['number']} is clipping")
+            if not channel["ac_rms"]:
+                self._warn(f"channel {channel['number']} is dead")
+        return {
+            "version": SUMMARY_VERSION,
+            "mode": mode,
+            "identity": self._source.identity,
+            "sample_rate_hz": self._rate_hz,
+            "samples": watch.samples,
+            "segments": watch.segments,
+            "channels": channels,
+        }
+
+
+def _after_a_gap(pieces: Iterator[Chunk]) -> Iterator[Chunk]:
+    for piece in pieces:
+        yield replace(piece, starts_segment=True)
+        yield from pieces
