@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from receiver.monitor.excerpt import Excerpt
+from receiver.monitor.sums import ratio_db
 from receiver.settings import Roles, Settings
 
 SPAN_SYMBOL_RATES = 8
@@ -23,6 +24,7 @@ class Spectra:
 
     def __init__(self, settings: Settings, roles: Roles, *, fades: bool = True) -> None:
         self._fades = fades
+        self._centre_hz = settings.carrier_hz
         self._settings = settings
         self._signals = len(roles.signal)
         self._references = len(roles.reference)
@@ -55,20 +57,27 @@ class Spectra:
             return None
         cross = self._sums / self._weight
         cancelled = self._cancelled(cross)
+        half_hz = self._settings.symbol_rate_hz / 2
         return {
             "start_hz": float(self._frequencies_hz[0]),
             "step_hz": self._settings.sample_rate_hz / self._frame,
+            "band_hz": [self._centre_hz - half_hz, self._centre_hz + half_hz],
+            "cancellation_db": None if cancelled is None else self._drop_db(cross, cancelled),
             "channels_db": _decibels(np.einsum("fcc->cf", cross).real),
             "cancelled_db": None if cancelled is None else _decibels(cancelled),
         }
 
     def in_band_covariance(self) -> np.ndarray | None:
         """Of signal and noise together, over the band of the link, to an arbitrary scale."""
-        if not self._weight:
-            return None
-        distance_hz = np.abs(self._frequencies_hz - self._settings.carrier_hz)
-        reach_hz = max(self._settings.symbol_rate_hz / 2, distance_hz.min())
-        return self._sums[distance_hz <= reach_hz].sum(axis=0)
+        return self._sums[self._in_band()].sum(axis=0) if self._weight else None
+
+    def _in_band(self) -> np.ndarray:
+        distance_hz = np.abs(self._frequencies_hz - self._centre_hz)
+        return distance_hz <= max(self._settings.symbol_rate_hz / 2, distance_hz.min())
+
+    def _drop_db(self, cross: np.ndarray, cancelled: np.ndarray) -> float | None:
+        before, after = cross[self._in_band(), 0, 0].real.sum(), cancelled[self._in_band()].sum()
+        return ratio_db(before, after)
 
     def _start_over(self, frame: int) -> None:
         self._frame = frame
@@ -82,10 +91,10 @@ class Spectra:
         rate_hz, is_real = self._settings.sample_rate_hz, np.isrealobj(frames)
         frames = (frames - frames.mean(axis=2, keepdims=True)) * self._window
         step_hz = rate_hz / self._frame
-        centre_hz = abs(self._settings.carrier_hz) if is_real else self._settings.carrier_hz
+        self._centre_hz = abs(self._centre_hz) if is_real else self._centre_hz
         reach = max(SPAN_SYMBOL_RATES * self._settings.symbol_rate_hz / step_hz, 16)
         lowest, end = (1 if is_real else -self._frame // 2), self._frame // 2
-        centre = centre_hz / step_hz
+        centre = self._centre_hz / step_hz
         bins = np.arange(max(lowest, round(centre - reach)), min(end, round(centre + reach)))
         self._frequencies_hz = bins * step_hz
         transform = (np.fft.rfft if is_real else np.fft.fft)(frames)[..., bins]

@@ -39,12 +39,12 @@ class BlockSums:
     def figures(self) -> dict[str, Any]:
         return {
             "locked": self.symbols > 0,
-            "snr_db": _ratio_db(self.symbols, self.noise),
-            "gain_db": _ratio_db(self.probe_noise, self.noise),
+            "snr_db": ratio_db(self.symbols, self.noise),
+            "gain_db": ratio_db(self.probe_noise, self.noise),
             "checked_symbols": self.checked_symbols,
             "symbol_errors": self.symbol_errors,
         }
 
 
-def _ratio_db(above: float, below: float) -> float | None:
+def ratio_db(above: float, below: float) -> float | None:
     return 10 * math.log10(above / below) if above > 0 and below > 0 else None

@@ -84,13 +84,16 @@ class Plotter:
             legend = [("probe, references cancelled", COLOURS["text"])]
         levels = np.concatenate([line.y for line in lines])
         levels = np.maximum(levels, np.nanmax(levels, initial=-400) - 100)
+        y_range = self._fit("spectrum", levels, 10)
+        edges = np.array(spectrum["band_hz"], float) / 1000**exponent
+        band = [Line(np.full(2, edge), np.array(y_range), COLOURS["band"], 1.5) for edge in edges]
         return Curves(
             (float(x[0]), float(x[-1])),
-            self._fit("spectrum", levels, 10),
+            y_range,
             ("Hz", "kHz", "MHz", "GHz")[exponent],
             "dBV²/Hz" if message["in_volts"] else "dB/Hz",
-            lines,
-            legend=legend,
+            band + lines,
+            legend=[("the link's band", COLOURS["band"]), *legend],
         )
 
     def _decibels(self, trend: Sequence[TrendPoint], times: np.ndarray, times_s: Range) -> Curves:

@@ -62,6 +62,7 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
 def _style_axes(drawing: Any, plot: Plot) -> None:
     drawing.grid.grid_line_color = COLOURS["grid"]
     drawing.grid.visible = drawing.axis.visible = plot.has_axes
+    drawing.xaxis.ticker.desired_num_ticks = 8 if plot is PLOTS["spectrum"] else 3
     if plot.log_y:
         drawing.yaxis.ticker = drawing.ygrid.ticker = [10.0**-decade for decade in range(11)]
     else:
@@ -72,9 +73,9 @@ def _style_axes(drawing: Any, plot: Plot) -> None:
             major_tick_line_color=None,
             minor_tick_line_color=None,
             major_label_text_color=COLOURS["quiet"],
-            major_label_text_font_size="15px",
+            major_label_text_font_size="0.85rem",
             axis_label_text_color=COLOURS["quiet"],
-            axis_label_text_font_size="15px",
+            axis_label_text_font_size="0.85rem",
             axis_label_text_font_style="normal",
             axis_label_standoff=2,
         )

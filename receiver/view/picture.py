@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from receiver.block import Block
 from receiver.monitor import Monitor
 from receiver.monitor.excerpt import RawChunk
@@ -77,10 +79,15 @@ class Picture:
         warnings = list(self._warnings)
         message = self._overview.widen(self._locked_message or last) | {"warnings": warnings}
         whole = sum(self._bins.values(), BlockSums())
-        trend = [self._point(index, sums) for index, sums in sorted(self._bins.items())]
+        overall, bins = self._point(0, whole), sorted(self._bins.items())
+        trend = [self._point(index, sums) for index, sums in bins]
         duration_s = max(self._end_sample, 1) / self._settings.sample_rate_hz
         curves = Plotter().curves(message, trend, (0.0, duration_s), 0.0)
         if whole.symbols:
+            # The worst moments make most of the errors, which the mean SNR would hide.
+            rates = [point.expected_ser or 0.0 for point in trend]
+            counts = [sums.symbols for _, sums in bins]
+            overall = overall._replace(expected_ser=float(np.average(rates, weights=counts)))
             share = min(1.0, self._locked_samples / self._end_sample)
             status = "locked", "LOCKED", f"for {100 * share:.0f} % · {whole.symbols:,} symbols"
         else:
@@ -88,7 +95,7 @@ class Picture:
         return {
             "status": readout.status(*status),
             "notices": readout.drops(last) + warnings,
-            "scene": readout.scene(message, self._point(0, whole), curves),
+            "scene": readout.scene(message, overall, curves),
         }
 
     def _widen_bins(self) -> None:

@@ -13,13 +13,14 @@ from receiver.view.trend import TrendPoint
 
 NOTHING = "–"
 LEAST_RATE_SHOWN = 1e-9
+_TYPESET = str.maketrans("-u", "−µ")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def scene(message: dict[str, Any], figures: TrendPoint, plots: dict[str, Any]) -> dict[str, Any]:
     return {
         "link": _link_text(message),
-        "tiles": _tiles(figures),
+        "tiles": _tiles(figures, message["spectrum"]),
         "channels": _channel_rows(message),
         "correlation": _correlation(message),
         "plots": plots,
@@ -39,7 +40,7 @@ def offsets_text(message: dict[str, Any]) -> str:
     offset_hz, clock_ppm = message["carrier_offset_hz"], message["clock_ppm"]
     if offset_hz is None or clock_ppm is None:
         return ""
-    return f"carrier {offset_hz:+,.0f} Hz · clock {clock_ppm:+,.0f} ppm".replace("-", "−")
+    return f"carrier {offset_hz:+z,.0f} Hz · clock {clock_ppm:+z,.0f} ppm".translate(_TYPESET)
 
 
 def _link_text(message: dict[str, Any]) -> str:
@@ -54,7 +55,7 @@ def _link_text(message: dict[str, Any]) -> str:
     )
 
 
-def _tiles(point: TrendPoint) -> dict[str, dict[str, str]]:
+def _tiles(point: TrendPoint, spectrum: dict[str, Any] | None) -> dict[str, dict[str, str]]:
     """The large figures, each with a line of small print."""
     if point.checked_symbols:
         rate = point.symbol_errors / point.checked_symbols
@@ -63,9 +64,14 @@ def _tiles(point: TrendPoint) -> dict[str, dict[str, str]]:
     else:
         errors = NOTHING if point.expected_ser is None else _rate(point.expected_ser)
         basis = "expected from the SNR, not counted"
+    gain = _tile("Gain", _decibels(point.gain_db), "over the probe alone")
+    if point.snr_db is None and spectrum and spectrum["cancellation_db"] is not None:
+        # Something to align the bench by, before there is a lock or even a transmitter.
+        cancellation = _decibels(spectrum["cancellation_db"])
+        gain = _tile("Cancellation", cancellation, "of the probe's power in the band")
     return {
         "snr": _tile("SNR", _decibels(point.snr_db), "after combining"),
-        "gain": _tile("Gain", _decibels(point.gain_db), "over the probe alone"),
+        "gain": gain,
         "errors": _tile("Symbol error rate", errors, basis),
     }
 
@@ -106,7 +112,7 @@ def _tile(title: str, value: str, note: str) -> dict[str, str]:
 
 
 def _decibels(value_db: float | None) -> str:
-    return NOTHING if value_db is None else f"{value_db:z.1f} dB".replace("-", "−")
+    return NOTHING if value_db is None else f"{value_db:z.1f} dB".translate(_TYPESET)
 
 
 def _rate(rate: float) -> str:
@@ -120,7 +126,7 @@ def _rate(rate: float) -> str:
 def _level(value: float | None, unit: str) -> str:
     if value is None:
         return NOTHING
-    return (with_prefix(value, unit, 3) if unit else f"{value:.4g}").replace("-", "−")
+    return (with_prefix(value, unit, 3) if unit else f"{value:.4g}").translate(_TYPESET)
 
 
 def _fault(channel: dict[str, Any], warnings: Sequence[str]) -> str:
@@ -129,7 +135,8 @@ def _fault(channel: dict[str, Any], warnings: Sequence[str]) -> str:
     # The level is from an excerpt, but the receiver's warnings cover every sample.
     if share or f"channel {channel['number']} is clipping" in warnings:
         return "CLIPS"
-    return "FLAT" if channel["rms"] == 0 else ""
+    is_dead = channel["rms"] == 0 or f"channel {channel['number']} is dead" in warnings
+    return "DEAD" if is_dead else ""
 
 
 def _weights(pairs: Any, channels: Sequence[dict[str, Any]]) -> list[str]:
@@ -140,6 +147,6 @@ def _weights(pairs: Any, channels: Sequence[dict[str, Any]]) -> list[str]:
     signals = weights[[channel["role"] == "signal" for channel in channels]]
     weights /= max(signals, key=abs) or 1
     return [
-        f"{abs(weight):.2f} ∠ {math.degrees(cmath.phase(weight)):z.0f}°".replace("-", "−")
+        f"{abs(weight):.2f} ∠ {math.degrees(cmath.phase(weight)):z.0f}°".translate(_TYPESET)
         for weight in weights
     ]

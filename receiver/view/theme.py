@@ -6,6 +6,7 @@ COLOURS = {
     "page": "#0d1117",
     "panel": "#161c26",
     "grid": "#2b3442",
+    "band": "#4f7a68",
     "text": "#f0f4f9",
     "quiet": "#9aa7b8",
     "good": "#3ddc84",

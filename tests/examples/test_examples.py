@@ -1,9 +1,12 @@
 """Each example runs as a process of its own, as in a lab."""
 
+import re
 import runpy
 import subprocess
 import sys
-from contextlib import contextmanager
+import threading
+import time
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +37,13 @@ def started(name, *arguments, python=sys.executable):
 
 @contextmanager
 def receiver_heard_by(name, *arguments, **options):
-    sender = Publisher("tcp://127.0.0.1:*", lossless=True, wait_for=1)
-    with started(name, sender.endpoint, *arguments, **options) as process:
+    gone = threading.Event()
+    sender = Publisher("tcp://127.0.0.1:*", lossless=True, wait_for=1, stop=gone)
+    with closing(sender), started(name, sender.endpoint, *arguments, **options) as process:
+        # Once the example has ended, perhaps early, there is nobody to wait for.
+        threading.Thread(target=lambda: (process.wait(), gone.set()), daemon=True).start()
         sender.wait_for_subscribers()
         yield sender, process
-    sender.close()
 
 
 @pytest.mark.parametrize("name", SUBSCRIBERS)
@@ -71,15 +76,29 @@ def test_the_flowgraph_takes_the_combined_points(tmp_path):
     block, path = block_of(bench_capture()), tmp_path / "points.cf32"
     flowgraph = "gnuradio_flowgraph.py", "5000", path
     with receiver_heard_by(*flowgraph, python=SYSTEM_PYTHON) as (sender, process):
-        sender.publish([block, block])
-        assert process.wait(timeout=60) == 0
+        for _ in range(600):  # GNU Radio's source only notices the end when more comes
+            sender.publish([block])
+            time.sleep(0.1)
+            if process.poll() is not None:
+                break
+    assert process.returncode == 0
     np.testing.assert_array_equal(np.fromfile(path, "<c8"), np.tile(block.soft, 2)[:5000])
 
 
-def test_the_notebook_script_decodes_a_simulated_array(tmp_path, monkeypatch):
+@pytest.fixture
+def beside_a_capture(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = CliRunner().invoke(main, ["simulate", "capture.npy", "--symbols", "10000"])
+    result = CliRunner().invoke(main, ["simulate", "capture", "--symbols", "10000"])
     assert result.exit_code == 0, result.output
+
+
+def test_the_notebook_script_decodes_a_simulated_array(beside_a_capture):
     names = runpy.run_path(str(EXAMPLES / "decode_arrays.py"))
     assert len(names["symbols"]) > 9700
-    assert names["blocks"][-1].snr_db == pytest.approx(14, abs=0.5)
+    assert names["blocks"][0].snr_db == pytest.approx(14, abs=0.5)
+
+
+def test_the_manuals_python_runs_as_printed(beside_a_capture, capsys):
+    manual = (EXAMPLES.parent / "docs" / "python.md").read_text(encoding="utf-8")
+    exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
+    assert float(capsys.readouterr().out.split()[0]) == pytest.approx(14, abs=0.5)

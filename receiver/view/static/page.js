@@ -57,9 +57,9 @@ function drawPlot({ figure, legend }, curves) {
   );
 }
 
-function showTile(id, { value, note }) {
-  for (const [part, text] of Object.entries({ value, note })) {
-    const node = find(`#${id} .${part}`);
+function showTile(id, { title = "Receiver", value, note }) {
+  for (const [part, text] of Object.entries({ h2: title, ".value": value, ".note": note })) {
+    const node = find(`#${id} ${part}`);
     if (node.textContent !== text) node.textContent = text;
   }
 }

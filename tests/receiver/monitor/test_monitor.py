@@ -58,6 +58,7 @@ def test_the_cancelled_spectrum_is_the_noise_that_no_reference_carries(reference
     spectrum = after_seeing(noise, settings)["spectrum"]
     assert mean_db(spectrum["channels_db"][0]) == pytest.approx(-70 + 20, abs=0.3)
     assert mean_db(spectrum["cancelled_db"]) == pytest.approx(-70, abs=0.5)
+    assert spectrum["cancellation_db"] == pytest.approx(20, abs=0.7)
 
 
 def test_without_lock_there_are_levels_spectra_and_correlations_but_no_figures():

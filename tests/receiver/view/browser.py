@@ -42,7 +42,7 @@ def view(endpoint, port=0):
 
 
 @contextmanager
-def publisher(port=0):
+def publisher():
     """Yields a socket that waits for slow subscribers, and its endpoint."""
     with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
         socket.linger, socket.xpub_nodrop, socket.sndtimeo, socket.rcvtimeo = (
@@ -51,8 +51,13 @@ def publisher(port=0):
             60_000,
             60_000,
         )
-        socket.bind(f"tcp://127.0.0.1:{port or '*'}")
+        socket.bind("tcp://127.0.0.1:*")
         yield socket, socket.last_endpoint.decode()
+
+
+def unused_endpoint():
+    with publisher() as (_, endpoint):
+        return endpoint
 
 
 def await_subscription(socket, topic):

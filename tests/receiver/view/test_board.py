@@ -46,6 +46,7 @@ def test_the_status_follows_a_run_from_before_its_start_to_the_next(rig):
     assert rig.shows() == "WAITING"
     rig.send(locked=False, snr_db=None, gain_db=None)
     assert (rig.shows(), rig.tile("snr")) == ("NO LOCK", "–")
+    assert rig.board.state()["scene"]["tiles"]["gain"]["title"] == "Cancellation"
     rig.send()
     assert (rig.shows(), rig.tile("snr"), rig.tile("gain")) == ("LOCKED", "14.0 dB", "12.9 dB")
     assert rig.shows(after_s=2) == "STALE"

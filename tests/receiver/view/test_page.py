@@ -1,6 +1,5 @@
 """In real headless Chromium."""
 
-import socket
 from subprocess import DEVNULL
 from urllib.parse import urlsplit
 
@@ -41,8 +40,7 @@ def until(page, status):
 
 
 def test_the_page_follows_a_running_receiver_and_its_successor(page):
-    with socket.create_server(("127.0.0.1", 0)) as unused:
-        endpoint = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+    endpoint = browser.unused_endpoint()
     link = "--sample-rate", "200k", "--carrier", "50k", "--symbol-rate", "40k"
     run = "run", "sim", "--publish", endpoint, *link
     with browser.view(endpoint) as address:

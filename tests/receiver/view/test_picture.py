@@ -14,11 +14,14 @@ def test_figures_and_trends_cover_the_capture_and_constellations_outlast_the_loc
     taken = bench_capture()
     picture = open_picture(tmp_path / "a.png", taken.settings, NAMES, "a")
     for index, snr_db in enumerate([10, 20, None, None]):
-        picture.see_block(block_of(taken, index, locked=snr_db is not None, snr_db=snr_db))
+        picture.see_block(
+            block_of(taken, index, locked=snr_db is not None, snr_db=snr_db, errors=None)
+        )
     state = picture.state()
     plots = state["scene"]["plots"]
     assert state["status"]["note"].startswith("for 50 %")
     assert state["scene"]["tiles"]["snr"]["value"] == "12.6 dB"  # the mean noise is 0.055
+    assert state["scene"]["tiles"]["errors"]["value"] == "11.1 %"  # half of 22.2 %
     np.testing.assert_allclose(plots["decibels"].lines[1].y, [10, 20, np.nan, np.nan])
     assert plots["probe"].dots.shape == plots["combined"].dots.shape == (2, 1500)
 
@@ -32,7 +35,7 @@ def test_the_spectrum_shows_a_burst_that_is_over_long_before_the_end(tmp_path, c
     for start in range(0, len(samples), chunk_samples):
         picture.see_chunk(Chunk(samples[start : start + chunk_samples], 20e6))
     scene = picture.state()["scene"]
-    (line,) = scene["plots"]["spectrum"].lines
+    line = scene["plots"]["spectrum"].lines[-1]
     assert line.x[np.argmax(line.y)] == pytest.approx(3, abs=0.04)
     assert float(scene["channels"][0]["rms"]) == pytest.approx(1.1**0.5, rel=0.02)
 
