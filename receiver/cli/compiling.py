@@ -1,8 +1,13 @@
-"""A first run says that it is compiling."""
+"""Starting numba: quickly, and with a word to the user when it has to compile."""
 
+import sys
+from contextlib import suppress
 from functools import cache
+from importlib import import_module
 
 from receiver.cli.terminal import say
+
+_BLAS = "scipy.linalg.cython_blas"
 
 
 @cache
@@ -22,3 +27,15 @@ def announce_compiling() -> None:
             pass
 
     event.register("numba:compile", Announcer())
+    _skip_blas_probe()
+
+
+def _skip_blas_probe() -> None:
+    """numba imports all of scipy.linalg, a fifth of our start-up, to speed up its np.convolve."""
+    if _BLAS not in sys.modules:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[_BLAS]

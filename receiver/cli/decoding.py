@@ -75,7 +75,7 @@ class Decoding:
             )
         if outputs.plot is not None and outputs.plot.exists() and not outputs.overwrite:
             raise ValueError(f"{outputs.plot} exists: choose another name, or add --overwrite")
-        if outputs.record is not None:
+        if outputs.record is not None and not outputs.records_into_new_folder:
             open_recording(outputs.record, None, outputs.overwrite)
         if outputs.publish is not None:
             self._publisher = self._bind(outputs.publish)
@@ -174,6 +174,8 @@ class Decoding:
         outputs, names = self._outputs, source.channel_names
         sinks: list[Sink] = []
         if outputs.record is not None:
+            if outputs.records_into_new_folder:
+                outputs.record.parent.mkdir(parents=True)
             sinks.append(RecordingSink(open_recording(outputs.record, source, outputs.overwrite)))
         if outputs.plot is not None:
             from receiver.cli.view import open_picture

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from drivers.simulation import Bench
     from receiver.cli.decoding import Decoding, Outcome
 
-_LINK = LinkFlags(carrier_hz=2.5e6, symbol_rate_hz=1e6, modulation="qpsk", pattern="prbs15")
-_SIMULATOR = {"snr_db": 18.0}
+_LINK = LinkFlags(carrier_hz=2.5e6, symbol_rate_hz=1e6, pattern="prbs15")
+_SIMULATOR = {"snr_db": 22.5}  # enough for the probe alone to lock, and for WH-B still to err
 _RECORD_LENGTH = 200_000
 _RECORDS = 4
 _ANY_PORT = "tcp://127.0.0.1:0"
@@ -130,7 +130,7 @@ def _describe(results: dict[str, dict[str, Any]]) -> str:
             ]
         )
     return (
-        f"{_LINK.modulation.upper()} at 1 MBd: simulated scope -> PyVISA -> receiver -> ZeroMQ"
-        f" -> subscriber\n\n{table(rows)}\n\n"
+        "16-QAM at 1 MBd: simulated scope -> PyVISA -> receiver -> ZeroMQ -> subscriber"
+        f"\n\n{table(rows)}\n\n"
         "The bound is what a receiver that knew the bench exactly would reach."
     )

@@ -21,6 +21,13 @@ class Outputs:
     plot: Path | None = None
     overwrite: bool = False
 
+    @property
+    def records_into_new_folder(self) -> bool:
+        """As in --out monday --record monday/raw, where monday is yet to be made."""
+        if self.record is None or self.out is None or self.out.exists():
+            return False
+        return self.record.parent.resolve() == self.out.resolve()
+
 
 def _outputs(publish: str, wait_for: int, **files: Any) -> Outputs:
     if publish != "none":

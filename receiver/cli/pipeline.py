@@ -1,5 +1,6 @@
 """Source -> front end on one thread, decoder -> sinks on another."""
 
+import gc
 import math
 import sys
 import threading
@@ -8,6 +9,7 @@ from queue import Queue
 from typing import Any
 
 from drivers.source import Chunk, Source
+from receiver.block import Block
 from receiver.cli.acquiring import final_counts
 from receiver.cli.sinks import Sink
 from receiver.cli.stretch import Stretch
@@ -18,6 +20,7 @@ from receiver.settings import Settings
 from receiver.transport.strict_json import to_json
 
 _QUEUE_LENGTH = 4
+_BATCH_BLOCKS = 6
 _BASEBAND_VALUES = 1 << 18  # a long record crosses the queue in pieces of 2 MB
 _SWITCH_INTERVAL_S = 2e-4  # how long a thread back from a kernel may wait for the GIL
 _RATE_TOLERANCE = 1e-4  # rates worked out from rounded time columns differ this much
@@ -58,6 +61,7 @@ class Pipeline:
         decoder = threading.Thread(target=self._decode, name="decoder", daemon=True)
         switch_interval_s = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        gc.freeze()  # a full collection over numba's objects would hold both threads for 50 ms
         try:
             reader.start()
             decoder.start()
@@ -69,6 +73,7 @@ class Pipeline:
             raise
         finally:
             sys.setswitchinterval(switch_interval_s)
+            gc.unfreeze()
 
     def summary(self) -> dict[str, Any]:
         source = final_counts(self._source)
@@ -145,23 +150,30 @@ class Pipeline:
             self._queue.put((self._front_end.flush(), 0))
 
     def _decode(self) -> None:
+        items = iter(self._queue.get, None)
+        blocks: list[Block] = []
+        waiting_samples = 0
         try:
-            while (item := self._queue.get()) is not None:
-                self._deliver(*item)
+            for baseband, input_samples in items:
+                self._decoder.keep_vectors = any(sink.wants_vectors for sink in self._sinks)
+                blocks += self._decoder.process(baseband)
+                waiting_samples += input_samples
+                # Behind with the work, it saves system calls by handing over several at once.
+                if self._queue.empty() or not 0 < len(blocks) < _BATCH_BLOCKS:
+                    self._deliver(blocks, waiting_samples)
+                    blocks, waiting_samples = [], 0
+            self._deliver(blocks, waiting_samples)
         except BaseException as error:
             self._fail(error)
             self._stop.set()
-            while self._queue.get() is not None:  # so that the reader is not left waiting
+            for _ in items:  # so that the reader is not left waiting
                 pass
 
-    def _deliver(self, baseband: Baseband, input_samples: int) -> None:
-        sinks = self._sinks
-        self._decoder.keep_vectors = any(sink.wants_vectors for sink in sinks)
-        blocks = self._decoder.process(baseband)
+    def _deliver(self, blocks: list[Block], input_samples: int) -> None:
         headers = []
-        if any(sink.wants_headers for sink in sinks):
+        if blocks and any(sink.wants_headers for sink in self._sinks):
             headers = [to_json(block.header()) for block in blocks]
-        for sink in sinks:
+        for sink in self._sinks:
             sink.see_blocks(blocks, headers)
         self._tally.add(blocks)
         self._tally.processed_samples += input_samples

@@ -27,7 +27,7 @@ class Progress:
 
     def update(self, samples: int) -> None:
         now = time.monotonic()
-        if now - self._drawn_at < self._interval_s:
+        if now - self._drawn_at < self._interval_s or (self._total_samples and not samples):
             return
         rate = with_prefix((samples - self._drawn_samples) / (now - self._drawn_at), "S/s", 3)
         self._drawn_at, self._drawn_samples = now, samples

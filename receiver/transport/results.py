@@ -36,6 +36,7 @@ class ResultFolder:
         self._overwrite = overwrite
         self._names = FILE_NAMES[: 4 if framed else 3]
         self._files: dict[str, Any] = {}
+        self._staging = np.empty(0, "<c8")
         self._symbol_count = 0
         self._header_bytes = 0
 
@@ -78,18 +79,21 @@ class ResultFolder:
 
     def _append(self, blocks: Sequence[Block], lines: bytes) -> None:
         # Data goes before the counts that cover it, so a kill leaves no count past the data.
-        symbols = np.concatenate([block.symbols for block in blocks], dtype="<c8")
-        soft = np.concatenate([block.soft for block in blocks], dtype="<c8")
-        end = _NPY_HEADER_BYTES + 8 * self._symbol_count
-        self._write_at("symbols.npy", end, symbols.view(np.uint8).data)
-        self._write_at("soft.npy", end, soft.view(np.uint8).data)
+        count = sum(block.count for block in blocks)
+        if len(self._staging) < count:
+            self._staging = np.empty(count, "<c8")
+        joined, end = self._staging[:count], _NPY_HEADER_BYTES + 8 * self._symbol_count
+        np.concatenate([block.symbols for block in blocks], out=joined)
+        self._write_at("symbols.npy", end, joined.view(np.uint8).data)
+        np.concatenate([block.soft for block in blocks], out=joined)
+        self._write_at("soft.npy", end, joined.view(np.uint8).data)
         for block in blocks:
             for frame in block.frames:
                 self._write_at("payload.bin", frame.offset, frame.payload)
                 self._lengthen_payload(frame.total_bytes)
-        self._write_counts(self._symbol_count + len(symbols))
+        self._write_counts(self._symbol_count + count)
         self._write_at("blocks.jsonl", self._header_bytes, lines)
-        self._symbol_count += len(symbols)
+        self._symbol_count += count
         self._header_bytes += len(lines)
 
     def _lengthen_payload(self, total_bytes: int) -> None:

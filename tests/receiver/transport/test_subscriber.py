@@ -133,9 +133,9 @@ def test_malformed_messages_are_counted_and_passed_over(wire, subscriber):
 
 
 def test_silence_ends_in_a_timeout_that_names_the_endpoint(wire):
-    with Subscriber(wire.endpoint, timeout_s=0.01) as subscriber:
-        with pytest.raises(TimeoutError, match=wire.endpoint):
-            list(subscriber)
+    subscriber = Subscriber(wire.endpoint, timeout_s=0.01)
+    with subscriber, pytest.raises(TimeoutError, match=wire.endpoint):
+        list(subscriber)
 
 
 @pytest.mark.parametrize("text", ["5556", ":5556", "localhost:5556", " tcp://127.0.0.1:5556"])
