@@ -35,6 +35,13 @@ class Chunk:
     """When the first sample was taken, where that is known."""
     warnings: tuple[str, ...] = ()
 
+    @property
+    def rails(self) -> tuple[float, float]:
+        """`clip_codes`, or else the ends of the sample type."""
+        if self.clip_codes is None and self.samples.dtype.kind in "iu":
+            return np.iinfo(self.samples.dtype).min, np.iinfo(self.samples.dtype).max
+        return self.clip_codes or (-np.inf, np.inf)
+
     def volts(self) -> np.ndarray:
         """The samples, scaled, in double precision."""
         volts = self.samples.astype(np.result_type(self.samples, np.float64))

@@ -14,7 +14,7 @@ from click.core import ParameterSource
 
 from receiver.cli.declare import option_group, subcommand
 from receiver.cli.errors import NeverLockedError
-from receiver.cli.live import SIMULATED, open_source
+from receiver.cli.live import SIMULATED, as_simulated, open_source
 from receiver.cli.options import (
     LinkFlags,
     RoleFlags,
@@ -23,7 +23,6 @@ from receiver.cli.options import (
     overwrite_option,
     role_options,
 )
-from receiver.cli.run import _as_simulated as as_simulated
 from receiver.cli.simulated import simulator_options
 from receiver.cli.sources import (
     Flags,

@@ -190,6 +190,8 @@ class Decoding:
         return sinks
 
     def _run_with_progress(self, pipeline: "Pipeline", source: Source) -> None:
+        explained = not self._live
+
         def describe() -> str:
             losses = describe_losses(source.summary()) if self._live else ""
             return f"{describe_block(self._tally.latest)}  {losses}"
@@ -202,7 +204,6 @@ class Decoding:
                 if not self._tally.locked_blocks:
                     say(f"no lock yet: {pipeline.diagnosis()}")
 
-        explained = not self._live
         with Progress(None if self._live else source.total_samples, describe) as progress:
             pipeline.run(tick)
 

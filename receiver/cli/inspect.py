@@ -19,8 +19,9 @@ from receiver.cli.sources import (
     open_files,
     open_instrument,
 )
-from receiver.cli.terminal import printable, say, show, show_json, table, with_prefix
+from receiver.cli.terminal import say, show, show_json, table
 from receiver.cli.values import SOURCE
+from receiver.text import printable, with_prefix
 
 _LOOK_S = 1.0
 
@@ -54,9 +55,9 @@ def command(
         _list_resources(network, instrument["visa_library"], as_json)
         return
     if len(targets) == 1 and not is_file(targets[0]):
-        found = _survey_live(targets[0], layout, instrument)
+        found = _look_at_live(targets[0], layout, instrument)
     else:
-        found = _survey_files(targets, layout, file_flags)
+        found = _look_at_files(targets, layout, file_flags)
     if as_json:
         show_json(found)
     else:
@@ -76,16 +77,16 @@ def _list_resources(network: bool, visa_library: str, as_json: bool) -> None:
         say(f"no instruments found. For one on the LAN, {more}name it: TCPIP::HOST::INSTR")
 
 
-def _survey_files(paths: tuple[str, ...], layout: Flags, file_flags: Flags) -> dict[str, Any]:
-    from receiver.cli.levels import survey
+def _look_at_files(paths: tuple[str, ...], layout: Flags, file_flags: Flags) -> dict[str, Any]:
+    from receiver.cli.contents import contents_of
 
     with open_files(paths, layout, file_flags) as source, Progress(source.total_samples) as bar:
-        return survey(source, bar.update)
+        return contents_of(source, bar.update)
 
 
-def _survey_live(address: str, layout: Flags, instrument: Flags) -> dict[str, Any]:
+def _look_at_live(address: str, layout: Flags, instrument: Flags) -> dict[str, Any]:
     from receiver.cli.acquiring import acquiring
-    from receiver.cli.levels import survey
+    from receiver.cli.contents import contents_of
 
     if address == SIMULATED:
         source = open_source(address, LinkFlags(), layout, instrument, {}, Limits(records=1))
@@ -95,7 +96,7 @@ def _survey_live(address: str, layout: Flags, instrument: Flags) -> dict[str, An
         is_scope = "records" in source.summary()
         limits = Limits(seconds=None if is_scope else _LOOK_S)
         with acquiring(source, threading.Event(), limits) as (chunks, _):
-            return survey(chunks, lambda _samples: None)
+            return contents_of(chunks, lambda _samples: None)
 
 
 def _describe(found: dict[str, Any]) -> str:

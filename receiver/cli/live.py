@@ -1,10 +1,11 @@
 """The SOURCE of `run` and `record`: a scope, a stream or the simulated bench."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from receiver.cli.options import LinkFlags
-from receiver.cli.simulated import simulation_of
+from receiver.cli.options import LinkFlags, RoleFlags
+from receiver.cli.simulated import simulation_of, with_reference_defaults
 from receiver.cli.sources import Flags, Limits, is_file, open_instrument
 from receiver.cli.terminal import warn
 
@@ -21,6 +22,19 @@ def require_live(address: str, for_files: str) -> None:
             f"{address!r} is not a live source: give a VISA resource such as"
             f" TCPIP::HOST::5025::SOCKET, serial:PORT, tcp://HOST:PORT, - or sim{for_files}"
         )
+
+
+def as_simulated(
+    link: LinkFlags, roles: RoleFlags, layout: Flags, simulator: Flags
+) -> tuple[LinkFlags, RoleFlags]:
+    """What was said to the simulator about the link and the wiring need not be said twice."""
+    nominal = simulation_of(simulator, link, layout.get("sample_rate_hz")).settings
+    if roles == RoleFlags() and nominal.signal:
+        roles = RoleFlags(
+            signal=tuple(map(str, nominal.signal)),
+            reference=tuple(map(str, nominal.reference or ())),
+        )
+    return replace(with_reference_defaults(link), framed=nominal.framed), roles
 
 
 def open_source(

@@ -162,7 +162,7 @@ decoder_options = option_group(
     click.option("--combiner", type=one_of(COMBINERS), default="em", help="How to weight them."),
     click.option(
         "--train/--no-train",
-        help="Where blind lock fails, let half of the pattern's symbols train the receiver.",
+        help="Let half of the pattern's symbols train the receiver, even where blind lock works.",
     ),
     click.option(
         "--calibration",

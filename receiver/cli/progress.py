@@ -3,11 +3,15 @@
 import shutil
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from receiver.cli.terminal import say, status_line, with_prefix
+from receiver.cli.terminal import say, status_line
+from receiver.text import with_prefix
+
+_WINDOW_S = 2.0  # the rate is a mean over this long
 
 
 class Progress:
@@ -19,7 +23,7 @@ class Progress:
         self._in_terminal = sys.stderr.isatty()
         self._interval_s = 0.2 if self._in_terminal else 1.0
         self._started = self._drawn_at = time.monotonic()
-        self._drawn_samples = 0
+        self._recent = deque([(self._started, 0)], maxlen=round(_WINDOW_S / self._interval_s))
 
     @property
     def elapsed_s(self) -> float:
@@ -29,8 +33,12 @@ class Progress:
         now = time.monotonic()
         if now - self._drawn_at < self._interval_s or (self._total_samples and not samples):
             return
-        rate = with_prefix((samples - self._drawn_samples) / (now - self._drawn_at), "S/s", 3)
-        self._drawn_at, self._drawn_samples = now, samples
+        then, samples_then = self._recent[0]
+        self._recent.append((now, samples))
+        self._drawn_at = now
+        rate = with_prefix((samples - samples_then) / (now - then), "S/s", 3)
+        if samples == samples_then:
+            rate = "waiting for samples"
         lead = self._bar(samples) if self._total_samples else f"{self.elapsed_s:5.0f} s"
         line = f"{lead}  {rate}  {self._describe()}".rstrip()
         with suppress(OSError):  # a closed terminal must not cost the run

@@ -64,7 +64,7 @@ def command(
         _check_each(outputs, file_flags)
         with Decoding(link, roles, decoder, Outputs(), live=False):
             pass  # bad settings are one error, not a row for every file
-        flags = {"link": link, "roles": roles, "decoder": decoder}
+        flags: dict[str, Any] = {"link": link, "roles": roles, "decoder": decoder}
         return replay_each(
             files,
             partial(decode_file, **flags, layout=layout, file_flags=file_flags),

@@ -1,11 +1,9 @@
 """`whrx run`."""
 
-from dataclasses import replace
-
 import click
 
 from receiver.cli.declare import subcommand
-from receiver.cli.live import SIMULATED, open_source, require_live
+from receiver.cli.live import SIMULATED, as_simulated, open_source, require_live
 from receiver.cli.options import (
     DecoderFlags,
     LinkFlags,
@@ -17,7 +15,7 @@ from receiver.cli.options import (
 )
 from receiver.cli.outputs import Outputs, live_output_options
 from receiver.cli.report import conclude
-from receiver.cli.simulated import simulation_of, simulator_options, with_reference_defaults
+from receiver.cli.simulated import simulator_options
 from receiver.cli.sources import Flags, Limits, instrument_options, layout_options, limit_options
 from receiver.cli.values import SOURCE
 
@@ -58,7 +56,7 @@ def command(
 
     require_live(source, ". For a file, use whrx replay")
     if source == SIMULATED:
-        link, roles = _as_simulated(link, roles, layout, simulator)
+        link, roles = as_simulated(link, roles, layout, simulator)
     elif source == "-" or source.startswith("tcp://"):
         _check_stream(link, roles, decoder, layout)
     with Decoding(link, roles, decoder, outputs, live=True) as decoding:
@@ -69,19 +67,6 @@ def command(
         with open_source(source, link, layout, instrument, simulator, limits, get_ready) as opened:
             outcome = decoding.decode(opened, limits)
     conclude(*outcome, as_json)
-
-
-def _as_simulated(
-    link: LinkFlags, roles: RoleFlags, layout: Flags, simulator: Flags
-) -> tuple[LinkFlags, RoleFlags]:
-    """What was said to the simulator about the link and the wiring need not be said twice."""
-    nominal = simulation_of(simulator, link, layout.get("sample_rate_hz")).settings
-    if roles == RoleFlags() and nominal.signal:
-        roles = RoleFlags(
-            signal=tuple(map(str, nominal.signal)),
-            reference=tuple(map(str, nominal.reference or ())),
-        )
-    return replace(with_reference_defaults(link), framed=nominal.framed), roles
 
 
 def _check_stream(link: LinkFlags, roles: RoleFlags, decoder: DecoderFlags, layout: Flags) -> None:

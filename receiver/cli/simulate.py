@@ -22,8 +22,9 @@ from receiver.cli.simulated import (
     simulator_options,
 )
 from receiver.cli.stopping import stop_on_signals
-from receiver.cli.terminal import say, show, show_json, warn, with_prefix
+from receiver.cli.terminal import say, show, show_json, warn
 from receiver.cli.values import COUNT, PATH, RATE, SECONDS
+from receiver.text import with_prefix
 
 if TYPE_CHECKING:
     from drivers.files import Recording

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from receiver.cli.terminal import printable
+from receiver.text import printable
 
 _FORMULA_STARTS = tuple("=+-@")
 

@@ -17,9 +17,10 @@ from receiver.cli.options import (
 )
 from receiver.cli.sending import decode_command, known_points, sending_settings
 from receiver.cli.simulator_flags import complex_option, payload_option
-from receiver.cli.terminal import show, show_json, warn, with_prefix
+from receiver.cli.terminal import show, show_json, warn
 from receiver.cli.values import PATH, RATE
 from receiver.settings import Settings
+from receiver.text import with_prefix
 
 
 @subcommand(

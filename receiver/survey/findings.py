@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calibration.theory import architecture_channels
-from receiver.cli.terminal import printable, with_prefix
+from receiver.text import printable, with_prefix
 
 Summary = dict[str, Any]
 _SKEW_SIGMAS = 4

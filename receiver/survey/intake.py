@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from calibration.spectra import MAIN_LOBE_BINS, CrossSpectra, Welch
+from drivers.levels import Levels
 from drivers.source import Chunk, Source
-from receiver.cli.levels import Levels, _rails
 
 _PIECE_VALUES = 1 << 20
 _HEAD_VALUES = 1 << 24
@@ -94,7 +94,7 @@ class Watch:
         """What `inspect` gives, with the ADC's step and the share of its range, where known."""
         first, levels = self._first, self._levels.of(column)
         scale = abs(first.volts_per_code[column]) if first.volts_per_code else 1.0
-        low, high = first.clip_codes or _rails(first.samples.dtype)
+        low, high = first.rails
         known = levels["min"] is not None and math.isfinite(high - low)
         used = (levels["max"] - levels["min"]) / (scale * (high - low)) if known else None
         step = _step_of(first.samples[:, column].real)

@@ -5,9 +5,9 @@ from html import escape
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
-from receiver.cli.terminal import printable, with_prefix
 from receiver.survey.findings import Section, headlines, sections
 from receiver.survey.survey import Survey
+from receiver.text import printable, with_prefix
 
 if TYPE_CHECKING:
     from receiver.survey.figures import Plate

@@ -21,7 +21,7 @@ class NewerFormatError(ValueError):
 def subscribe(endpoint: str, topics: Iterable[str]) -> zmq.Socket:
     """A SUB socket. It connects whenever the publisher is there, and again after a restart."""
     endpoint = full_endpoint(endpoint)
-    socket = zmq.Context.instance().socket(zmq.SUB)
+    socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
     socket.linger = 0
     socket.ipv6 = "[" in endpoint
     socket.reconnect_ivl = 20

@@ -78,6 +78,6 @@ def test_a_terminal_gets_one_status_line_drawn_over_and_over():
         while screen.count(b"gain") < 2:
             screen += os.read(ours, 4096)
     os.close(ours)
-    status = screen[screen.index(b"S/s") :]
+    status = screen[screen.index(b"dropped") :]
     assert b"locked  SNR 1" in status
     assert b"\n" not in status

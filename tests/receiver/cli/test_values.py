@@ -1,8 +1,8 @@
 import click
 import pytest
 
-from receiver.cli.terminal import printable, with_prefix
 from receiver.cli.values import COUNT, FREQUENCY, RATE, SECONDS, SOURCE, channel_numbers
+from receiver.text import printable, with_prefix
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,10 @@
-"""What `inspect` counts and measures in a source's chunks."""
+"""The level and the clipping of each channel, over any number of chunks."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from drivers.source import Chunk, Source
-from receiver.cli.tally import Warnings
-from receiver.cli.terminal import warn
+from drivers.source import Chunk
 
 _PIECE_VALUES = 1 << 20
 
@@ -28,7 +25,7 @@ class Levels:
         codes = chunk.samples
         scale = np.reshape(chunk.volts_per_code or 1.0, (-1, 1))
         offset = np.reshape(chunk.offset_volts or 0.0, (-1, 1))
-        low, high = chunk.clip_codes or _rails(codes.dtype)
+        low, high = chunk.rails
         step = _PIECE_VALUES // codes.shape[1]
         for first in range(0, len(codes), step):
             piece = codes[first : first + step].T
@@ -62,46 +59,3 @@ class Levels:
         share = len(volts) / self._count[channel]
         self._mean[channel] += step * share
         self._squares[channel] += len(volts) * volts.var() + step**2 * before * share
-
-
-def survey(source: Source, progress: Callable[[int], None]) -> dict[str, Any]:
-    """The `inspect --json` object."""
-    levels = Levels(len(source.channel_names))
-    warnings = Warnings(warn)
-    samples = segments = dropped = 0
-    dtype, in_segment = None, False
-    for chunk in source:
-        for text in chunk.warnings:
-            warnings.add(text)
-        dropped += chunk.dropped_samples
-        in_segment &= not (chunk.starts_segment or chunk.dropped_samples)
-        if len(chunk.samples):
-            segments += not in_segment
-            samples += len(chunk.samples)
-            dtype, in_segment = chunk.samples.dtype.name, True
-            with np.errstate(all="ignore"):
-                levels.add(chunk)
-        in_segment &= not chunk.ends_segment
-        progress(samples)
-    channels = [{"name": name, **levels.of(at)} for at, name in enumerate(source.channel_names)]
-    for number, channel in enumerate(channels, 1):
-        if channel["clipped_fraction"]:
-            warnings.add(f"channel {number} is clipping")
-        if channel["non_finite"]:
-            warnings.add(f"channel {number} has {channel['non_finite']:,} NaN or infinite values")
-    return {
-        "identity": source.identity,
-        "sample_rate": source.sample_rate_hz,
-        "samples": samples,
-        "segments": segments,
-        "dropped_samples": dropped,
-        "dtype": dtype,
-        "channels": channels,
-        "warnings": warnings.texts,
-    }
-
-
-def _rails(dtype: np.dtype) -> tuple[float, float]:
-    if dtype.kind in "iu":
-        return np.iinfo(dtype).min, np.iinfo(dtype).max
-    return -np.inf, np.inf
