@@ -20,31 +20,19 @@ class MockKeysight(MockScope):
     }
     _arm_event = True
     _points: int | None = 1000
-
-    @command("CHANnel#:DISPlay")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("TIMebase:SCALe")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
-
-    @command("RUN")
-    def on_run(self) -> None:
-        self.run()
-
-    @command("STOP")
-    def on_stop(self) -> None:
-        self.stop()
+    shared_commands: ClassVar = {
+        "CHANnel#:DISPlay": "switch",
+        "TIMebase:SCALe": "set_timebase",
+        "RUN": "run",
+        "STOP": "stop",
+        "TRIGger:FORCe": "trigger",
+        "SYSTem:ERRor?": "pop_error",
+    }
 
     @command("SINGle")
     def on_single(self) -> None:
         self.arm()
         self._was_ready = False
-
-    @command("TRIGger:FORCe")
-    def force(self) -> None:
-        self.trigger()
 
     @command("AER?")
     def arm_event(self) -> str:
@@ -63,10 +51,6 @@ class MockKeysight(MockScope):
     @command("*OPC?")
     def complete(self) -> str:
         return "1"
-
-    @command("SYSTem:ERRor?")
-    def error(self) -> str:
-        return self.pop_error()
 
     @command("WAVeform:SOURce")
     def select(self, name: str) -> None:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from drivers.mocks.descriptor import pack_descriptor
 from drivers.mocks.scope import MockScope
-from drivers.mocks.scpi import choose, command, is_on
+from drivers.mocks.scpi import choose, command
 
 _USER_TEXT = b"bench 1\n"
 
@@ -13,6 +13,10 @@ class LeCroyDialect(MockScope):
     choices: ClassVar = {"CHDR": ("SHORT", "OFF")}
     window: ClassVar = {"SP": 4, "NP": 1000, "FP": 3, "SN": 0}
     _window: dict[str, int] | None = None
+    shared_commands: ClassVar = {
+        "C#:TRAce": "switch",
+        "TDIV": "set_timebase",
+    }
 
     def echo(self, header: str) -> str:
         return "" if self.settings["CHDR"] == "OFF" else f"{header.removesuffix('?')} "
@@ -29,14 +33,6 @@ class LeCroyDialect(MockScope):
         words = pairs.split(",")
         names = (choose(name, *self.window) for name in words[::2])
         self._window = self.window | dict(zip(names, map(int, words[1::2]), strict=True))
-
-    @command("C#:TRAce")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("TDIV")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
 
     @command("CMR?")
     def command_error(self) -> int:
@@ -60,23 +56,19 @@ class MockLeCroy(LeCroyDialect):
         "CORD": ("HI", "LO"),
     }
     _events = 1  # a record that nobody has asked about
+    shared_commands: ClassVar = {
+        "MSIZ": "set_length",
+        "FRTR": "trigger",
+    }
 
     def capture(self) -> None:
         super().capture()
         self._events |= 1
 
-    @command("MSIZ")
-    def set_depth(self, length: str) -> None:
-        self.set_length(float(length))
-
     @command("TRMD")
     def set_mode(self, mode: str) -> None:
         choose(mode, "SINGLE")
         self.arm()
-
-    @command("FRTR")
-    def force(self) -> None:
-        self.trigger()
 
     @command("INR?")
     def events(self) -> int:

@@ -27,6 +27,9 @@ class MockRedPitaya(MockScope):
     byte_order = ">"
     reports_fill = True
     _trigger_source: str | None = None
+    shared_commands: ClassVar = {
+        "SYSTem:ERRor?": "pop_error",
+    }
 
     @command("ACQ:RST")
     def reset(self) -> None:
@@ -62,10 +65,6 @@ class MockRedPitaya(MockScope):
         if not self.reports_fill:
             raise LookupError
         return int(not self.running)
-
-    @command("SYSTem:ERRor?")
-    def error(self) -> str:
-        return self.pop_error()
 
     @command("ACQ:SOUR#:DATA?")
     def data(self, channel: int) -> bytes | str:

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from drivers.mocks.scope import MockScope, block_header
-from drivers.mocks.scpi import channel_in, choose, command, is_on
+from drivers.mocks.scpi import channel_in, choose, command
 
 _SCREEN_POINTS = 1200
 
@@ -14,26 +14,14 @@ class _MockRigol(MockScope):
     depth_is_automatic = False
     _mode = "NORM"
     _first, _last = 7, _SCREEN_POINTS
-
-    @command("CHANnel#:DISPlay")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("TIMebase:SCALe")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
-
-    @command("RUN")
-    def on_run(self) -> None:
-        self.run()
-
-    @command("SINGle")
-    def on_single(self) -> None:
-        self.arm()
-
-    @command("TFORce")
-    def force(self) -> None:
-        self.trigger()
+    shared_commands: ClassVar = {
+        "CHANnel#:DISPlay": "switch",
+        "TIMebase:SCALe": "set_timebase",
+        "RUN": "run",
+        "SINGle": "arm",
+        "TFORce": "trigger",
+        "SYSTem:ERRor?": "pop_error",
+    }
 
     @command("TRIGger:STATus?")
     def state(self) -> str:
@@ -42,16 +30,12 @@ class _MockRigol(MockScope):
     @command("ACQuire:MDEPth")
     def set_depth(self, length: str) -> None:
         if self.running:
-            self.set_length(float(length))
+            self.set_length(length)
             self.depth_is_automatic = False
 
     @command("ACQuire:MDEPth?")
     def depth(self) -> str:
         return "AUTO" if self.depth_is_automatic else f"{self.record_length:.7E}"
-
-    @command("SYSTem:ERRor?")
-    def error(self) -> str:
-        return self.pop_error()
 
     @command("WAVeform:SOURce")
     def select(self, name: str) -> None:

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from drivers.mocks.scope import MockScope
-from drivers.mocks.scpi import choose, command, is_on
+from drivers.mocks.scpi import choose, command
 
 
 class MockRohdeSchwarz(MockScope):
@@ -16,22 +16,13 @@ class MockRohdeSchwarz(MockScope):
         "FORMat:BORDer": ("MSBFirst", "LSBFirst"),
     }
     _whole_memory: frozenset[int] = frozenset()
-
-    @command("CHANnel#:STATe")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("TIMebase:SCALe")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
-
-    @command("ACQuire:POINts")
-    def set_depth(self, length: str) -> None:
-        self.set_length(float(length))
-
-    @command("SINGle")
-    def on_single(self) -> None:
-        self.arm()
+    shared_commands: ClassVar = {
+        "CHANnel#:STATe": "switch",
+        "TIMebase:SCALe": "set_timebase",
+        "ACQuire:POINts": "set_length",
+        "SINGle": "arm",
+        "SYSTem:ERRor?": "pop_error",
+    }
 
     @command("ACQuire:STATe?")
     def state(self) -> str:
@@ -44,10 +35,6 @@ class MockRohdeSchwarz(MockScope):
     @command("*OPC?")
     def complete(self) -> str | None:
         return None if self.single else "1"
-
-    @command("SYSTem:ERRor?")
-    def error(self) -> str:
-        return self.pop_error()
 
     @command("CHANnel#:DATA:POINts")
     def set_range(self, channel: int, extent: str) -> None:

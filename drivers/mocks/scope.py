@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.mocks.scpi import Instrument
+from drivers.mocks.scpi import Instrument, is_on
 
 FAULTS = (
     "no trigger",
@@ -60,17 +60,18 @@ class MockScope(Instrument):
         self._memory: dict[int, np.ndarray] = {}
         self._polls = 0
 
-    def switch(self, channel: int, on: bool) -> None:
-        self.enabled = self.enabled | {channel} if on else self.enabled - {channel}
+    def switch(self, channel: int, state: str) -> None:
+        self.enabled = self.enabled | {channel} if is_on(state) else self.enabled - {channel}
 
     def set_timebase(self, seconds_per_division: str) -> None:
         if not 0 < (span_s := float(seconds_per_division) * self.divisions) < 1e4:
             raise ValueError(seconds_per_division)
         self.sample_rate_hz = float(f"{self.record_length / span_s:.5g}")
 
-    def set_length(self, length: float) -> None:
+    def set_length(self, text: str) -> None:
+        length = float(text.replace("K", "E3").replace("M", "E6"))
         if not 100 <= length <= 25e6:
-            raise ValueError(length)
+            raise ValueError(text)
         self.record_length = int(length)
 
     def run(self) -> None:

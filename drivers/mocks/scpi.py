@@ -54,13 +54,18 @@ class Instrument:
     terminator = b"\n"
     choices: ClassVar[dict[str, tuple[str, ...]]] = {}
     """Plain settings, by header. Each starts on its first choice."""
+    shared_commands: ClassVar[dict[str, str]] = {}
+    """Headers that only call a method which all mocks have, and its name. Subclasses add to it."""
 
     def __init__(self) -> None:
         self.settings = {header: choose(c[0].upper(), *c) for header, c in self.choices.items()}
         self.errors: deque[str] = deque(maxlen=30)
         self.refused: deque[str] = deque(maxlen=30)
-        methods = (getattr(type(self), name) for name in dir(type(self)))
-        self._handlers = [(h, m) for m in methods for h in getattr(m, "headers", ())]
+        self._handler_names: dict[str, str] = {}
+        for kind in reversed(type(self).__mro__):
+            self._handler_names |= vars(kind).get("shared_commands", {})
+            for name, member in vars(kind).items():
+                self._handler_names |= dict.fromkeys(getattr(member, "headers", ()), name)
 
     def execute(self, message: str) -> bytes:
         """Carry out one command and return the bytes of its reply, if any."""
@@ -87,9 +92,10 @@ class Instrument:
         return self.errors.popleft() if self.errors else '+0,"No error"'
 
     def _dispatch(self, header: str, argument: str) -> object:
-        for spelling, handler in self._handlers:
+        for spelling, name in self._handler_names.items():
             if match := _pattern(spelling).fullmatch(header):
-                return handler(self, *map(int, match.groups()), *([argument] if argument else []))
+                arguments = [argument] if argument else []
+                return getattr(self, name)(*map(int, match.groups()), *arguments)
         for spelling, choices in self.choices.items():
             if _pattern(spelling).fullmatch(header.removesuffix("?")):
                 if header.endswith("?"):

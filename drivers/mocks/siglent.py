@@ -5,14 +5,10 @@ from typing import ClassVar
 from drivers.mocks.descriptor import pack_descriptor
 from drivers.mocks.lecroy import LeCroyDialect
 from drivers.mocks.scope import MockScope, block_header
-from drivers.mocks.scpi import channel_in, choose, command, is_on
+from drivers.mocks.scpi import channel_in, choose, command
 
 _STATES = {"stopped": "Stop", "arming": "Arm", "ready": "Ready", "running": "Auto"}
 _PROBE = 10.0
-
-
-def _depth(text: str) -> float:
-    return float(text.replace("K", "E3").replace("M", "E6"))
 
 
 class MockSiglent(MockScope):
@@ -22,23 +18,17 @@ class MockSiglent(MockScope):
     actual_page = 5_000_000
     header_counts_samples = False
     _first, _points = 5, 1000
-
-    @command("CHANnel#:SWITch")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("TIMebase:SCALe")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
+    shared_commands: ClassVar = {
+        "CHANnel#:SWITch": "switch",
+        "TIMebase:SCALe": "set_timebase",
+        "TRIGger:STOP": "stop",
+        "SYSTem:ERRor?": "pop_error",
+    }
 
     @command("ACQuire:MDEPth")
     def set_depth(self, length: str) -> None:
         if self.running:
-            self.set_length(_depth(length))
-
-    @command("TRIGger:STOP")
-    def on_stop(self) -> None:
-        self.stop()
+            self.set_length(length)
 
     @command("TRIGger:MODE")
     def set_mode(self, mode: str) -> None:
@@ -48,10 +38,6 @@ class MockSiglent(MockScope):
     @command("TRIGger:STATus?")
     def state(self) -> str:
         return _STATES[self.poll()]
-
-    @command("SYSTem:ERRor?")
-    def error(self) -> str:
-        return self.pop_error()
 
     @command("WAVeform:SOURce")
     def select(self, name: str) -> None:
@@ -104,15 +90,14 @@ class MockSiglentLegacy(LeCroyDialect):
     divisions = 14
     forced_by = "TRIG_MODE SINGLE"
     longest_transfer = 14_000_000
+    shared_commands: ClassVar = {
+        "STOP": "stop",
+    }
 
     @command("MEMORY_SIZE")
     def set_depth(self, length: str) -> None:
         if self.running:
-            self.set_length(_depth(length))
-
-    @command("STOP")
-    def on_stop(self) -> None:
-        self.stop()
+            self.set_length(length)
 
     @command("TRIG_MODE")
     def set_mode(self, mode: str) -> None:

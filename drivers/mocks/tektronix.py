@@ -103,10 +103,9 @@ class _MockTektronix(MockScope):
 class MockTektronix(_MockTektronix):
     identity = "TEKTRONIX,MSO46,SIMULATED,CF:91.1CT FV:1.44.3.433"
     choices: ClassVar = _MockTektronix.choices | {"HORizontal:MODe": ("AUTO", "MANual")}
-
-    @command("DISPlay:GLOBal:CH#:STATE")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
+    shared_commands: ClassVar = {
+        "DISPlay:GLOBal:CH#:STATE": "switch",
+    }
 
     @command("HORizontal:MODe:SAMPLERate")
     def set_rate(self, rate: str) -> None:
@@ -116,7 +115,7 @@ class MockTektronix(_MockTektronix):
     @command("HORizontal:RECOrdlength")
     def set_depth(self, length: str) -> None:
         if self.settings["HORizontal:MODe"] == "MAN":
-            self.set_length(float(length))
+            self.set_length(length)
 
     @command("CH#:CLIPping?")
     def clipping(self, channel: int) -> int:
@@ -127,15 +126,8 @@ class MockTektronix(_MockTektronix):
 class MockTektronixMdo(_MockTektronix):
     identity = "TEKTRONIX,MDO3014,SIMULATED,CF:91.1CT FV:v1.24"
     offset_codes = 50
-
-    @command("SELect:CH#")
-    def display(self, channel: int, state: str) -> None:
-        self.switch(channel, is_on(state))
-
-    @command("HORizontal:SCAle")
-    def timebase(self, scale: str) -> None:
-        self.set_timebase(scale)
-
-    @command("HORizontal:RECOrdlength")
-    def set_depth(self, length: str) -> None:
-        self.set_length(float(length))
+    shared_commands: ClassVar = {
+        "SELect:CH#": "switch",
+        "HORizontal:SCAle": "set_timebase",
+        "HORizontal:RECOrdlength": "set_length",
+    }

@@ -77,6 +77,21 @@ def test_an_external_trigger_is_waited_for_and_never_forced(family):
 
 
 @every_family
+def test_a_trigger_too_quick_for_any_poll_to_see_still_gives_records(family):
+    with mock_scope(family) as rig:
+        arm = rig.scope.arm
+
+        def arm_and_finish():
+            arm()
+            rig.scope.capture()
+            rig.scope.stop()
+
+        rig.scope.arm = arm_and_finish
+        chunks = rig.read(2)
+    assert [rig.acquisition_of(chunk) for chunk in chunks] == [0, 1]
+
+
+@every_family
 def test_rate_and_length_are_asked_for_and_read_back(family):
     with mock_scope(family) as rig:
         (chunk,) = rig.read(sample_rate_hz=RATE_HZ / 2, record_length=2000)
