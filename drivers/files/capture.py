@@ -16,7 +16,6 @@ from drivers.source import Chunk
 
 CHUNK_BYTES = 1 << 20  # small enough to be still in the cache when the front end reads it
 MAX_WHOLE_BYTES = 1 << 28  # for formats that cannot be read in pieces
-NO_SAMPLES = np.empty((0, 0))
 
 Read = Callable[[int, int], np.ndarray]
 """Gives `count` samples from `start` on, shaped (time, channels)."""
@@ -60,8 +59,7 @@ class Capture:
 
 def marks(**fields: Any) -> Chunk:
     """A chunk without samples: what is true of a stretch of them. By default, a whole segment."""
-    whole_segment = {"sample_rate_hz": None, "starts_segment": True, "ends_segment": True}
-    return Chunk(**({"samples": NO_SAMPLES} | whole_segment | fields))
+    return replace(Chunk(np.empty((0, 0)), None, starts_segment=True, ends_segment=True), **fields)
 
 
 def read_stretch(read: Read, count: int, stretch: Chunk, first: int = 0) -> Iterator[Chunk]:

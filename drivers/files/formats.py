@@ -13,6 +13,7 @@ from drivers.files.text.reader import read_text
 
 Reader = Callable[[OpenFile], Capture]
 
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".lvm")
 _SPREADSHEET = "is a spreadsheet; save it as CSV"
 _UNREADABLE = {
     b"\x1f\x8b\x08": "is compressed; unpack it",
@@ -49,13 +50,13 @@ def identify(file: OpenFile) -> tuple[str, Reader]:
 
 
 def _identify_without_signature(file: OpenFile, head: bytes) -> tuple[str, Reader]:
-    is_raw = raw.is_declared_raw(file)
-    if is_text(head) and (not is_raw or any(line_end in head for line_end in b"\r\n")):
+    # Quiet raw samples can pass for text, so --dtype decides unless the name says otherwise.
+    if is_text(head) and (file.options.dtype is None or file.path.suffix.lower() in _TEXT_SUFFIXES):
         return "text", read_text
     for signature, fault in _UNREADABLE.items():
         if head.startswith(signature):
             raise CaptureError(fault)
-    if is_raw:
+    if raw.is_declared_raw(file):
         return "raw samples", raw.read_raw
     return "a scope's binary file", vendors.read_vendor_file
 

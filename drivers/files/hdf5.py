@@ -12,7 +12,7 @@ from drivers.extras import require
 from drivers.files.arrays import Array, capture_of, sliced
 from drivers.files.binary import side_by_side
 from drivers.files.capture import Capture, OpenFile, marks, rate_from_interval, read_stretch
-from drivers.files.naming import choose
+from drivers.files.naming import choose, listing
 from drivers.source import Chunk
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -69,7 +69,7 @@ def _read_keysight(waveforms: Any, variable: str | None) -> Capture:
     }
     if len(shapes) != 1:
         raise CaptureError(
-            f"its waveforms differ in rate or length; choose with --variable from {', '.join(names)}"
+            f"its waveforms differ in rate or length; choose with --variable from {listing(names)}"
         )
     interval_s, lengths = shapes.pop()
     holds_codes = [datasets[0].dtype.kind in "iu" for datasets in segments]  # floats are volts

@@ -11,7 +11,7 @@ from drivers.errors import CaptureError
 from drivers.files import joining
 from drivers.files.capture import Capture, OpenFile, blaming_the_file
 from drivers.files.formats import identify
-from drivers.files.naming import printable
+from drivers.files.naming import listing, printable
 from drivers.files.options import FileOptions
 from drivers.files.sigmf.metadata import DATA_SUFFIX, META_SUFFIX, recording_paths
 from drivers.files.vendors import rs_pair
@@ -62,10 +62,21 @@ class _FileSource(Source):
         for group in self._groups[1:]:
             self._resources.close()
             capture = _open_group(group, self._options, self._resources)
+            warnings = self._other_names(capture, group[0])
             for chunk in capture.chunks:
                 if chunk.sample_rate_hz == capture.sample_rate_hz:  # the same but for rounding
                     chunk = replace(chunk, sample_rate_hz=self.sample_rate_hz)
-                yield chunk
+                yield replace(chunk, warnings=warnings + chunk.warnings)
+                warnings = ()
+
+    def _other_names(self, capture: Capture, path: Path) -> tuple[str, ...]:
+        if capture.channel_names == self.channel_names:
+            return ()
+        warning = (
+            f"{path.name} holds {listing(capture.channel_names)}, but follows "
+            f"{listing(self.channel_names)} as a segment; --as-channels sets files side by side"
+        )
+        return (printable(warning),)
 
     def close(self) -> None:
         self._resources.close()

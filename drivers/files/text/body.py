@@ -87,14 +87,10 @@ class BodyParser:
                 text = _trimmed(text, tail + b"\n", count)
         if text.translate(None, _NUMBER_BYTES) != (b"," * (len(self._columns) - 1) + b"\n") * count:
             return None
-        text = b"[ " + text[:-1].replace(b"\n", b",") + b"]"
         try:
-            numbers = orjson.loads(text)
+            numbers = orjson.loads(_json_list(text).data)
         except orjson.JSONDecodeError:
-            try:
-                numbers = orjson.loads(text.replace(b",+", b",").replace(b" +", b" "))
-            except orjson.JSONDecodeError:
-                return None
+            return None
         if len(numbers) != count * len(self._columns):
             return None
         return np.fromiter(numbers, float, len(numbers)).reshape(count, -1)
@@ -164,6 +160,18 @@ class BodyParser:
         if not cell or len(self._last_cells) < 20 or len(shapes) > 1:
             return not cell
         return len(shape(cell)) < len(usual := shapes.pop()) and usual.startswith(shape(cell))
+
+
+def _json_list(text: bytes) -> np.ndarray:
+    """Lines of comma-separated numbers as one list, less the leading plus signs that JSON bans."""
+    codes = np.frombuffer(b"[" + text.replace(b"\n", b","), np.uint8).copy()
+    codes[-1] = ord("]")
+    if b"+" in text:
+        before, after = codes[:-2], codes[2:]
+        is_first = (before == ord(",")) | (before == ord(" ")) | (before == ord("["))
+        is_sign = (codes[1:-1] == ord("+")) & is_first & (after >= ord("0"))
+        codes[1:-1] -= is_sign.view(np.uint8) * np.uint8(ord("+") - ord(" "))
+    return codes
 
 
 def _trimmed(text: bytes, filler: bytes, count: int) -> bytes:

@@ -114,7 +114,7 @@ def _with_sparse_columns(table: Table, headings: dict[int, Heading], lines: Sequ
 
 def _with_stated_units(table: Table, headings: dict[int, Heading], time_unit: str) -> list[Heading]:
     """The headings of the numeric columns, with what the settings and the cells add to them."""
-    result = []
+    result: list[Heading] = []
     for column in table.numeric:
         heading, cell = headings[column], table.rows[-1][column]
         if is_time_of_day(cell):

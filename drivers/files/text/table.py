@@ -32,7 +32,7 @@ class Table:
 
 
 def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
-    """`lines` begin the file. The last of them are surest to be data, so the search starts there."""
+    """`lines` begin the file. The later ones are surest to be data, so they are the sample."""
     sample = [line for line in lines[-_SAMPLE_LINES:] if re.search(r"\d", line)]
     sample += lines[len(lines) // 2 : -_SAMPLE_LINES : max(1, len(lines) // _SAMPLE_LINES)]
     dialect = max(_DIALECTS, key=lambda dialect: _score(dialect, sample))

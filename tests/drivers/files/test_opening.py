@@ -121,3 +121,15 @@ def test_names_from_a_file_carry_no_terminal_codes(tmp_path):
 def test_importing_the_package_loads_no_heavy_library():
     script = "import sys, drivers.files; print({'scipy', 'h5py', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_segments_with_other_channel_names_get_a_hint(tmp_path):
+    for name in ("CH1", "CH2"):
+        np.savetxt(tmp_path / name, CODES[:, 0], header=name)
+    assert "--as-channels" in read([tmp_path / "CH1", tmp_path / "CH2"]).warnings
+
+
+def test_quiet_raw_samples_that_look_like_text_are_raw_when_declared(tmp_path):
+    codes = 0x0A30 + CODES % 10  # as bytes: a digit and a line feed
+    codes.tofile(tmp_path / "x.dat")
+    np.testing.assert_array_equal(read(tmp_path / "x.dat", channels=4, dtype="int16").codes, codes)

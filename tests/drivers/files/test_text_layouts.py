@@ -1,4 +1,4 @@
-"""Tables laid out as various makers and programs do. The rows are ours; only the layouts are theirs."""
+"""Tables laid out as various makers and programs do. Only the layouts are theirs."""
 
 import numpy as np
 import pytest
