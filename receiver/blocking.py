@@ -11,6 +11,8 @@ from receiver.frontend import Notice
 from receiver.sync.link import Link
 from receiver.sync.run import Gap, Reading, Run
 
+_LEAK = "the references carry much of the signal: check the roles and the wiring"
+_LEAKED_SHARE = 0.4
 _FADED_SHARE = 0.01
 """A channel whose noise has fallen to this share of what it was has lost its light."""
 
@@ -109,7 +111,7 @@ class BlockCutter:
         block.warnings += [text for text in self._faults(reading) if text not in block.warnings]
 
     def _faults(self, reading: Reading) -> list[str]:
-        texts = []
+        texts = [_LEAK] if reading.reference_share > _LEAKED_SHARE else []
         for channel, noise in enumerate(reading.covariance.diagonal().real.tolist()):
             fault, usual = reading.faults[channel], self._usual_noise[channel]
             if fault == DEAD or noise < _FADED_SHARE * usual:

@@ -85,9 +85,8 @@ class Decoder:
             self._baseline.reset()
         combined = self._baseline.process(block.vectors)
         # Both are blind, so each has its own turn of the constellation; the lock's must hold.
-        step_rad = 2 * np.pi / self._link.modulation.symmetry
-        turns = round(np.angle(np.vdot(combined.soft, block.soft)) / step_rad)
-        turn = np.complex64(np.exp(1j * step_rad * turns).round(15))
+        turn_rad = self._link.modulation.nearest_turn_rad(np.vdot(combined.soft, block.soft))
+        turn = np.complex64(np.exp(1j * turn_rad))
         block.soft, block.weights = combined.soft * turn, combined.weights * turn.conjugate()
         block.symbols = self._link.modulation.nearest_points(block.soft)
         block.iterations = combined.iterations

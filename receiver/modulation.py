@@ -39,6 +39,11 @@ class Modulation:
     def top_level(self) -> int:
         return round(float(self.points.real.max()))
 
+    def nearest_turn_rad(self, phasor: complex) -> float:
+        """Of the turns that leave the constellation unchanged, the nearest to a phasor's angle."""
+        step_rad = 2 * np.pi / self.symmetry
+        return step_rad * round(np.angle(phasor) / step_rad)
+
     def nearest_labels(self, soft: np.ndarray) -> np.ndarray:
         if self.name == "8psk":
             return _gray(np.rint(np.angle(soft) * (4 / np.pi)).astype(np.intp) % 8)

@@ -128,9 +128,8 @@ class EMCombiner:
         rows = np.concatenate([self._gathered, rows]) if len(self._gathered) else rows
         self._model, iterations = self._likeliest_fit(rows)
         em.remember(self._model, 0.0)
-        step_rad = 2 * np.pi / self._modulation.symmetry
         overlap = np.vdot(self._model.weights, self._model.carried[:-1, :-1] @ previous)
-        _turn(self._model, step_rad * round(np.angle(overlap) / step_rad))
+        _turn(self._model, self._modulation.nearest_turn_rad(overlap))
         self._settled = len(rows) >= max(_SURE_START_SYMBOLS, 16 * self._channels)
         self._gathered = rows[: 0 if self._settled else None].copy()
         return iterations
@@ -140,7 +139,7 @@ class EMCombiner:
         em.observe(model, rows, len(rows))
         whitening = cold_start.observed_whitener(model)
         if not whitening.size:  # no more symbols than references, which then explain everything
-            whitening = cold_start.observed_whitener(model, reference_taps=-1)
+            whitening = cold_start.observed_whitener(model, reference_taps=0)
         weights = whitening @ cold_start.least_kurtosis(rows @ whitening.conj())
         z = rows @ weights.conj()
         factor, variance = cold_start.guess_scale(z, self._modulation)

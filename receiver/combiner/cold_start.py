@@ -30,11 +30,14 @@ def whitener(moments: np.ndarray, signals: np.ndarray, references: np.ndarray) -
 
 
 def observed_whitener(model: Model, signal_taps: int = 1, reference_taps: int = 1) -> np.ndarray:
-    """The `whitener` of the block that the model has observed, on its central taps."""
+    """The `whitener` of the block that the model has observed, on its central taps.
+
+    With no `reference_taps`, the references are mixed as if they were signals.
+    """
     channel = np.arange(len(model.weights)) % model.width
     distance = np.abs(np.arange(len(model.weights)) // model.width - model.centre_tap)
     healthy = np.isin(channel, np.flatnonzero(model.faults == HEALTHY))
-    is_signal = channel < model.signal_channels
+    is_signal = channel < (model.signal_channels if reference_taps else model.channels)
     return whitener(
         model.fresh[:-1, :-1] / model.state["fresh_count"][0],
         np.flatnonzero(healthy & is_signal & (distance <= signal_taps // 2)),

@@ -13,6 +13,7 @@ from receiver.jit import inlined, lean_kernel
 
 _COPY_COHERENCE = 1 - 1e-6
 _MOST_WARM_ITERATIONS = 12
+_MOST_HASTE = 8.0
 _PRIOR_SYMBOLS = 1024
 
 
@@ -148,8 +149,11 @@ def follow(
     state = model.state[0]
     information = 1.0 if known else efficiency(alphabet, state.noise_variance)
     keep = share_to_keep(model, information)
-    if observe(model, vectors, count) and not state.frozen:
-        keep = 0.0
+    jumped = observe(model, vectors, count)
+    # The block in which the bench jumped is a mixture of before and after, so it goes too.
+    if (jumped or state.jumped) and not state.frozen:
+        keep, state.haste = 0.0, _MOST_HASTE
+    state.jumped = jumped
     iterations = 0
     while iterations < _MOST_WARM_ITERATIONS:
         iterations += 1
@@ -186,7 +190,7 @@ def _watch_drift(model: Model, count: int, information: float) -> None:
                 travel += (moved * model.carried[i, j]).real
         by_chance = state.noise_variance * (state.unknowns + 1) / information
         change = min(max((travel / (2.5 * by_chance)) ** (1 / 3), 0.85), 2.0)
-        state.haste = min(max(state.haste * change, 1.0), 8.0)
+        state.haste = min(max(state.haste * change, 1.0), _MOST_HASTE)
         state.watched_count = 0
     if state.watched_count == 0:
         for i in range(len(weights)):

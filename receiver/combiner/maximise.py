@@ -87,7 +87,7 @@ def maximise(model: Model, keep: float) -> float:
     model.order[size] = s
     _factorise(model, keep, size)
 
-    unexplained = (keep * model.carried[s, s] + model.fresh[s, s]).real
+    unexplained = energy = (keep * model.carried[s, s] + model.fresh[s, s]).real
     for i in range(references):
         unexplained -= _power(lower[size, i])
     explained = 0.0
@@ -109,4 +109,5 @@ def maximise(model: Model, keep: float) -> float:
     noise = unexplained * max(unexplained / explained - 1, _LEAST_NOISE_SHARE)
     change = moved / noise + (1 - state.noise_variance * count / noise) ** 2
     state.noise_variance, state.unknowns = noise / count, size
+    state.reference_share = 1 - unexplained / energy
     return change

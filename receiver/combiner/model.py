@@ -15,11 +15,13 @@ HEALTHY, DEAD = -1, -2
 _STATE = np.dtype(
     [
         ("noise_variance", float),
+        ("reference_share", float),  # how much of the signal the references alone would give
         ("carried_count", float),
         ("fresh_count", float),
         ("unknowns", np.int64),  # the entries of y that are in use
         ("haste", float),  # how many times shorter than on a still bench the memory is
         ("watched_count", float),  # symbols since `earlier_weights`
+        ("jumped", np.int64),  # in the last block
         ("frozen", np.int64),  # gather sums, but leave the weights alone
     ]
 )
@@ -53,6 +55,10 @@ class Model(NamedTuple):
     @property
     def noise_variance(self) -> float:
         return float(self.state["noise_variance"][0])
+
+    @property
+    def reference_share(self) -> float:
+        return float(self.state["reference_share"][0])
 
     @property
     def unknowns(self) -> int:

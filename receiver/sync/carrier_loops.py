@@ -20,16 +20,25 @@ _NOISE_GAINS = (2 * PHASE_GAINS**2 + _FREQUENCY_GAINS * (2 + PHASE_GAINS)) / (
     PHASE_GAINS * (4 - 2 * PHASE_GAINS - _FREQUENCY_GAINS)
 )
 """The variance of each loop's prediction, over that of its measurements."""
-_USUAL_LOOP = 3
+_FIRST_SCORES_GROUPS = 32
+"""How many groups' worth the scores that a loop starts with are given."""
 _MEMORY_GROUPS = 256
 _PHASE, _FREQUENCY, _SCORE = 0, LANES, 2 * LANES
 
 
-def new_loops(drifting: bool) -> np.ndarray:
-    """Phases, frequencies and scores. The scores lean a little to the loop that should start."""
-    loops = np.zeros(3 * LANES, np.float32)
-    loops[_SCORE:] = 1e-9 * np.abs(np.arange(LANES) - (0 if drifting else _USUAL_LOOP))
-    return loops
+def expected_scores(measurement_variance: float, wander_variance: float) -> np.ndarray:
+    """What each loop would score if the phase took random steps of that variance, one a group."""
+    lag = wander_variance / (PHASE_GAINS * (2 - PHASE_GAINS))
+    return measurement_variance * (1 + _NOISE_GAINS) + lag
+
+
+def new_loops(scores: np.ndarray) -> np.ndarray:
+    """Phases, frequencies and scores."""
+    return np.concatenate([np.zeros(_SCORE), scores], dtype=np.float32)
+
+
+def scores_of(loops: np.ndarray) -> np.ndarray:
+    return loops[_SCORE:].copy()
 
 
 @inlined
@@ -50,7 +59,7 @@ def update_loops(loops: np.ndarray, measured_rad: float, groups_seen: int) -> No
     frequencies = fma(surprises, load(_FREQUENCY_GAINS, 0), load(loops, _FREQUENCY))
     store(loops, _PHASE, fma(surprises, load(PHASE_GAINS, 0), phases + frequencies))
     store(loops, _FREQUENCY, frequencies)
-    rate = 1 / min(groups_seen + 1, _MEMORY_GROUPS)
+    rate = 1 / min(groups_seen + _FIRST_SCORES_GROUPS, _MEMORY_GROUPS)
     store(loops, _SCORE, fma(surprises * surprises - scores, rate, scores))
 
 

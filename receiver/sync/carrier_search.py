@@ -32,7 +32,7 @@ def find_line(tones: np.ndarray, limit_turns: float, bends: int = 0) -> Line:
     powers[bends] *= 1.05  # a steady carrier is the likelier
     bend, peak = np.unravel_index(np.argmax(powers), powers.shape)
     phases_rad = bends_rad[bend] + 2 * np.pi * frequencies[peak] * np.arange(count)
-    by_chance = np.log(count * (2 * bends + 1)) + 4
+    by_chance = np.log(count * (2 * bends + 1)) + 6
     return Line(
         phases_rad + np.angle(spectra[bend, 0, peak]),
         float(powers[bend, peak] / (by_chance * np.vdot(tones, tones).real + 1e-30)),

@@ -1,21 +1,28 @@
-"""Follows the symbol clock with Mueller and Müller's detector, on soft decisions."""
+"""Follows the symbol clock with Mueller and Müller's detector, on soft decisions.
 
-import math
+A Kalman filter of timing and period sets the gain: high while the period is still uncertain, and
+low where the detector is noisy.
+"""
 
 import numpy as np
 
 from receiver import simd
 from receiver.combiner.model import Model
-from receiver.combiner.posterior import Alphabet
-from receiver.jit import inlined
+from receiver.jit import inlined, lean_kernel
 from receiver.simd import LANES, fma, load
 
 PULSE_SLOPE = 1.78
 """The difference between the pulse's slopes a symbol before and after its peak."""
-_TIMING_GAIN = 0.25
-_PERIOD_GAIN = 0.012
-_FULL_GAIN_SYMBOLS = 64
-_CENTRING_GAIN = 0.02
+_PERIOD_WANDER = 1e-13
+"""The variance that the period, as a fraction, is allowed to gain each symbol."""
+_LEAST_SYMBOL_VARIANCE = 0.01
+_CENTRING_GAIN = 0.04
+
+
+@lean_kernel
+def timing_variance(snr: float, information: float) -> float:
+    """Of one symbol's word on the timing, in symbols squared."""
+    return max(1 / (PULSE_SLOPE**2 * snr * information), _LEAST_SYMBOL_VARIANCE)
 
 
 @inlined
@@ -47,25 +54,20 @@ def _lean(model: Model) -> float:
 
 
 @inlined
-def advance_clock(
-    states: np.ndarray,
-    model: Model,
-    count: int,
-    late_symbols: float,
-    information: float,
-    alphabet: Alphabet,
+def correct_clock(
+    states: np.ndarray, model: Model, late_symbols: float, variance: float, count: int
 ) -> float:
-    """Move on by `count` symbols, with a correction. Return the samples travelled."""
+    """Take in how late `count` symbols were. Return the samples to the next symbol."""
     state = states[0]
-    travelled = count * state.period
-    if late_symbols:
-        snr = alphabet.power / model.state[0].noise_variance
-        caution = min(1.0, snr / 10) * count / _FULL_GAIN_SYMBOLS
-        late_symbols += _CENTRING_GAIN * information * _lean(model)
-        late = min(max(late_symbols, -0.5), 0.5) * caution * state.period
-        travelled -= _TIMING_GAIN * late
-        state.period -= _PERIOD_GAIN * information * min(1.0, snr / 10) * late / _FULL_GAIN_SYMBOLS
-    state.fraction += travelled
-    state.whole += math.floor(state.fraction)
-    state.fraction -= math.floor(state.fraction)
-    return travelled
+    late = min(max(late_symbols + _CENTRING_GAIN * _lean(model), -1.0), 1.0) * state.period
+    timing_gain = state.timing_variance / (state.timing_variance + variance)
+    period_gain = state.clock_covariance / (state.timing_variance + variance)
+    state.period_variance -= period_gain * state.clock_covariance
+    covariance = (1 - timing_gain) * state.clock_covariance
+    state.timing_variance *= 1 - timing_gain
+
+    state.timing_variance += count * (2 * covariance + count * state.period_variance)
+    state.clock_covariance = covariance + count * state.period_variance
+    state.period_variance += count * _PERIOD_WANDER
+    state.period -= period_gain * late
+    return count * state.period - timing_gain * late

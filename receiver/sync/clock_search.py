@@ -6,7 +6,6 @@ The line needs no carrier and no open eye, and noise and bare tones have none. E
 narrow, so that three taps cancel the references there whatever their skew.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -63,6 +62,12 @@ class Edges:
         levels = np.sqrt(model.fresh.diagonal().real[signals, None])
         return white.reshape(cells, _ROWS_IN_CELL, mixes.shape[1]), mixes[signals] * levels
 
+    @property
+    def looks(self) -> np.ndarray:
+        """How deeply the references cancel, and how strong the line is."""
+        depth = np.linalg.norm(self._upper_mixes) + np.linalg.norm(self._lower_mixes)
+        return np.array([depth, self.strengths(len(self._sums))[0] ** 0.5])
+
     def strengths(self, span: int, stride: int = 1) -> np.ndarray:
         """The line's power over what chance would give, in each window of `span` cells."""
         starts = np.arange(0, len(self._sums) - span + 1, stride)
@@ -72,18 +77,24 @@ class Edges:
         by_chance = self._pairs + 3 * self._pairs**0.5 + 9
         return powers / (by_chance * self._variances[windows].sum(axis=1) + 1e-30)
 
-    def sightings(self, span: int) -> Iterator[range]:
-        """Each run of cells in which windows of `span` see the line, earliest first."""
-        cells, stride = len(self._sums), max(1, span // 4)
-        strengths = self.strengths(span, stride)
-        changes = np.flatnonzero(np.diff(strengths > 1, prepend=False, append=False))
-        for first, stop in changes.reshape(-1, 2).tolist():
-            # A window sees the line once it is about half covered, so the outer parts are noise.
-            inset = min(span // 3, (stop - 1 - first) * stride // 2)
-            yield range(
-                first * stride + inset if first else 0,
-                (stop - 1) * stride + span - inset if stop < len(strengths) else cells,
-            )
+    def sightings(self, spans: set[int]) -> list[range]:
+        """The window of cells that best fits the earliest signal, and the strongest of all.
+
+        A line grows with its window for as long as the signal lasts, and fades with noise added.
+        """
+        seen = {}
+        for span in sorted(spans):
+            stride = max(1, span // 8)
+            strengths = self.strengths(span, stride)
+            for index in np.flatnonzero(strengths > 1).tolist():
+                seen[range(index * stride, index * stride + span)] = strengths[index]
+        if not seen:
+            return []
+        earliest = min(seen, key=lambda window: window.stop)
+        for place in 0.99, 0.5:  # it is first seen at the window's end; then move inside it
+            pivot = earliest[int(place * len(earliest))]
+            earliest = max((window for window in seen if pivot in window), key=seen.__getitem__)
+        return [earliest, max(seen, key=seen.__getitem__)]
 
     def clock(self, cells: range) -> Clock | None:
         """The clock that the line gives, at the middle of `cells`."""

@@ -9,20 +9,26 @@ from receiver.combiner import em
 from receiver.combiner.maximise import maximise
 from receiver.combiner.model import Model
 from receiver.combiner.posterior import efficiency, expect, point_buffer
-from receiver.sync.carrier_loops import GROUP
-from receiver.sync.clock_loop import PULSE_SLOPE
+from receiver.sync.carrier_loops import GROUP, expected_scores
+from receiver.sync.clock_loop import PULSE_SLOPE, timing_variance
 from receiver.sync.history import History
 from receiver.sync.link import Link, stacked
-from receiver.sync.lock import SLIGHT_DOUBT
-from receiver.sync.pilots import Pilots
+from receiver.sync.lock import LEAST_EVIDENCE, SLIGHT_DOUBT
+from receiver.sync.pilots import TRAINING_SHARE, Pilots
 from receiver.sync.resampler import resample
 from receiver.sync.tracker import Anchor
 
+CONVINCING_NATS = 15.0
+_SYMBOLS_AN_UNKNOWN = 12
 _MOST_ROUNDS = 10
 _ITERATIONS_A_ROUND = 8
 _SETTLED_NATS = 1.0
 _MOST_PHASE_TERMS = 24
 _PIECE_SYMBOLS = 32
+_TIMING_MARGIN = 4
+"""A fit's clock is taken to be this much less sure than theory allows."""
+_PHASE_DOUBT_RAD = 0.02
+"""Wander that a fit could miss."""
 
 
 @dataclass
@@ -50,26 +56,46 @@ class Fit:
     @property
     def information(self) -> float:
         """What a symbol tells, as a share of what a known one would."""
-        return 0.5 if self.pilots else efficiency(self.link.alphabet, self.model.noise_variance)
+        if self.pilots:
+            return TRAINING_SHARE
+        return efficiency(self.link.alphabet, self.model.noise_variance)
 
     @property
     def score(self) -> float:
         """The evidence, less what the weights could have got by fitting noise."""
-        return self.evidence - (0 if self.keep else 2 * self.model.unknowns + 3)
+        return self.evidence - (0 if self.keep else 3 * self.model.unknowns)
+
+    @property
+    def is_convincing(self) -> bool:
+        return self.score > CONVINCING_NATS + 2 * LEAST_EVIDENCE * self.count
 
     @property
     def anchor(self) -> Anchor:
         """In the middle, where the fit is best."""
         middle = self.count // (4 * GROUP) * 2 * GROUP
-        bend_rad = np.polyfit(np.linspace(-1, 1, self.count), self.phases_rad, 2)[0]
+        # A random walk of n steps strays from its trend by n / 15 of a step's variance.
+        wander = 15 * GROUP * (np.var(self.phases_rad) + _PHASE_DOUBT_RAD**2) / self.count
+        snr = self.link.modulation.power / self.model.noise_variance
+        timing = _TIMING_MARGIN * timing_variance(snr, self.information) / self.count
         return Anchor(
             self.position + middle * self.period,
             self.period,
             float(self.phases_rad[middle]) + middle * self.period * self.carrier_step_rad,
             self.carrier_step_rad,
-            drifting=abs(bend_rad) * (2 * GROUP / self.count) ** 2 > 1e-3,
+            loop_scores=expected_scores(1 / (2 * GROUP * snr * self.information), wander),
+            timing_variance=timing,
+            period_variance=12 * timing / self.count**2,
             pilots=self.pilots and self.pilots.shifted(middle),
         )
+
+    def affordable_taps(self, most: int) -> int:
+        """As many taps, up to `most`, as the window has the symbols to learn."""
+        return max(1, min(most, self.count // (_SYMBOLS_AN_UNKNOWN * self.model.channels)))
+
+    def most_taps(self, most: int) -> int:
+        """The same, of the numbers of taps that the settings allow."""
+        choices, affordable = self.link.tap_choices, self.affordable_taps(most)
+        return max((taps for taps in choices if taps <= affordable), default=choices[0])
 
     def with_model(self, model: Model) -> "Fit":
         return replace(self, model=model)
@@ -109,7 +135,11 @@ class Fit:
                 self._correct_clock(soft, means)
         return self
 
-    def trim(self) -> bool:
+    def settle(self) -> "Fit":
+        """Refine, on as much of the window as holds the signal."""
+        return self.refine() if self.refine()._trim() else self
+
+    def _trim(self) -> bool:
         """Cut off ends that are noise. Return whether there were any."""
         pieces = self.soft().reshape(-1, _PIECE_SYMBOLS)
         blur, means = (self.link.alphabet, self.model.noise_variance), point_buffer(_PIECE_SYMBOLS)
@@ -154,7 +184,7 @@ class Fit:
 
     def _correct_clock(self, soft: np.ndarray, means: np.ndarray) -> None:
         errors = (soft[:-1].conj() * means[1:] - soft[1:].conj() * means[:-1]).real
-        weight = PULSE_SLOPE * self.link.modulation.power * max(self.information, 0.2)
+        weight = PULSE_SLOPE * self.link.modulation.power * max(self.information, 0.1)
         late, slope = _line_through(errors / weight)
         # The steady carrier's phase counts from the first symbol, which is about to move.
         self.phases_rad = self.phases_rad - late * self.period * self.carrier_step_rad

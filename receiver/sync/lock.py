@@ -8,6 +8,7 @@ lock is lost, and it was lost back where doubt began; so symbols are held while 
 import numpy as np
 
 from receiver import simd
+from receiver.combiner.posterior import Alphabet
 from receiver.jit import inlined, lean_kernel
 from receiver.simd import LANES, fma, load
 from receiver.sync.carrier_loops import GROUP
@@ -20,8 +21,9 @@ WORST_EVIDENCE = -12.0
 """A group counts for no less, so that a glitch of any size is ridden out."""
 _FATAL_DOUBT = 200.0
 _LONGEST_DOUBT_SYMBOLS = 16384
-_TONE_EVIDENCE = -3.0
-"""A tone can pass for a constellation, but one that lasts some 500 symbols is not data."""
+_SUSPECT_EVIDENCE = -3.0
+"""Some signals pass for the constellation point by point. After 500 symbols they are not data."""
+_SQUARENESS_SYMBOLS = 1024
 
 
 @inlined
@@ -30,15 +32,15 @@ def weigh(states: np.ndarray, evidence: float) -> tuple[bool, bool]:
     state = states[0]
     evidence = evidence if evidence > WORST_EVIDENCE else WORST_EVIDENCE
     usable = evidence > -SLIGHT_DOUBT
-    if state.hears_tone:
-        evidence = min(evidence, _TONE_EVIDENCE)
+    if state.suspect:
+        evidence = min(evidence, _SUSPECT_EVIDENCE)
     if state.doubt < _FATAL_DOUBT:
         state.doubt = max(0.0, state.doubt - evidence + GROUP * LEAST_EVIDENCE)
     if state.doubt == 0:
         state.sure_symbols = state.symbols
     if evidence == WORST_EVIDENCE:
         state.unreliable_symbols += GROUP
-    return usable, usable and state.doubt < 2 * SLIGHT_DOUBT
+    return usable, usable and state.doubt < _FATAL_DOUBT / 4
 
 
 @lean_kernel
@@ -59,3 +61,16 @@ def is_tone(means: np.ndarray, count: int) -> bool:
         power = fma(now, now, fma(following, following, power))
     real, imaginary = simd.lane_sum(direct), simd.lane_sum(crossed * simd.pairs(1, -1))
     return real**2 + imaginary**2 > (0.45 * simd.lane_sum(power)) ** 2
+
+
+@inlined
+def is_spinning(states: np.ndarray, alphabet: Alphabet, soft: np.ndarray, count: int) -> bool:
+    """Whether QAM has lost its corners. Where noise hides the grid, only they show the carrier."""
+    state, total = states[0], simd.splat(0)
+    for at in range(0, 2 * count, LANES):
+        squares = load(soft, at) * load(soft, at)
+        total = fma(squares, fma(simd.swap_pairs(squares), -3, squares), total)
+    # The mean of Re(z⁴), which noise leaves alone, is -0.6 to -0.68 of the power squared.
+    corners = min(max(simd.lane_sum(total) / (-0.64 * alphabet.power**2), -4 * count), 4 * count)
+    state.squareness += (corners - count * state.squareness) / _SQUARENESS_SYMBOLS
+    return state.squareness < 0.45

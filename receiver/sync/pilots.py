@@ -10,6 +10,7 @@ import numpy as np
 from receiver.sync.carrier_loops import GROUP
 from receiver.transmitter import Points, looped
 
+TRAINING_SHARE = 0.5
 _SEARCH_SYMBOLS = 1 << 16
 
 

@@ -14,6 +14,7 @@ class Reading(NamedTuple):
     h: np.ndarray
     weights: np.ndarray
     covariance: np.ndarray
+    reference_share: float
     faults: list[int]
     iterations: int
     period: float

@@ -1,6 +1,7 @@
 """Looks through the input, batch by batch, for a window to acquire on."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -9,14 +10,18 @@ from receiver.sync.clock_search import CELL_SYMBOLS, Clock, Edges
 from receiver.sync.fit import Fit
 from receiver.sync.history import History
 from receiver.sync.link import Link
+from receiver.sync.patience import Patience
 
-_SHORT_SPANS = 8, 32
-_LONG_SPANS = 128, 512
-"""Windows, in cells: short ones catch bursts, and long ones weak signals."""
-_OVERLAP_CELLS = 40
+_SHORTEST_CELLS = 8
+_USUAL_CELLS = 32
+_LONG_CELLS = 128, 512
+"""Short windows catch bursts and drifting carriers, and long ones weak signals."""
 _LEAST_CELLS = 2
 _LONG_EVERY = 4
-_MOST_SKIPPED_BATCHES = 3
+_MOST_SKIPPED_S = 0.5
+"""How long a signal that would not lock, and looks no different, may go untried."""
+_PLAIN_STRENGTH = 3.0
+_TOO_POOR = "there is a signal at this symbol rate, but it is too weak or too distorted"
 _DRIFTED = 0.03
 """Of the symbol rate. A carrier last seen further off than this is also looked for there."""
 
@@ -29,11 +34,11 @@ class Search:
         self._cell = CELL_SYMBOLS * link.period
         self._hop_cells = min(max(link.settings.block_symbols, 1024), 4096) // CELL_SYMBOLS
         # QAM's carrier shows faintly, and every unknown weight needs its symbols.
-        symbols = 256 if len(link.modulation.points) == 2 else 1024
-        unknowns = link.tap_choices[0] * len(link.roles.columns)
-        self._wanted_cells = max(symbols, 32 * unknowns) // CELL_SYMBOLS
-        self._overlap_cells = max(_OVERLAP_CELLS, self._wanted_cells + _SHORT_SPANS[0])
+        least_cells = _SHORTEST_CELLS if len(link.modulation.points) == 2 else _USUAL_CELLS
+        self._wanted_cells = max(least_cells, link.tap_choices[0] * len(link.roles.columns))
+        self._overlap_cells = max(_USUAL_CELLS, self._wanted_cells) + _SHORTEST_CELLS
         self.last_carrier_step_rad = 0.0
+        self._looks = np.ones(2)
         self.restart(0.0)
 
     @property
@@ -48,63 +53,74 @@ class Search:
     def restart(self, position: float) -> None:
         self._floor = position
         self.batch_end = position + self._overlap_cells * self._cell
-        self._batches = self._failures = self._skips = 0
+        self._batches = 0
+        hop_s = self._hop_cells * CELL_SYMBOLS / self._link.settings.symbol_rate_hz
+        affordable = int(_MOST_SKIPPED_S / hop_s) if self._link.has_clock else 0
+        self._patience = Patience(max(_LONG_EVERY - 1, affordable))
 
     def look(self, limit: float | None = None) -> Fit | None:
         """Try the next batch; or, given the `limit` of the segment, the last one."""
         end, is_last = (self.batch_end, False) if limit is None else (limit, True)
         self.batch_end += self._hop_cells * self._cell
         self._batches += 1
-        if self._skips and not is_last:
-            self._skips -= 1
+        is_long = is_last or self._batches % _LONG_EVERY == 0
+        windows = self._windows(end, is_long, is_last)
+        if (first := next(windows, None)) is None:
+            if is_long:
+                self._patience.saw_nothing()
             return None
-        tried = False
-        for window in self._windows(end, is_last):
-            tried = True
-            if fit := self._acquirer.acquire(window):
-                return self._unaliased(fit)
-        # Failing is slow; and a lock reaches back over the batches that were skipped.
-        self._failures = self._failures + 1 if tried else 0
-        self._skips = min(self._failures // 3, _MOST_SKIPPED_BATCHES) if self._is_fast else 0
+        if not (is_last or self._patience.allows(self._looks)):
+            return None
+        for window in chain([first], windows):
+            if (fit := self._acquirer.acquire(window)) and (fit := self._unaliased(fit)):
+                return fit
+        self._patience.failed()
         return None
 
-    @property
-    def _is_fast(self) -> bool:
-        return self._link.settings.symbol_rate_hz > 50e3
-
-    def _windows(self, end: float, is_last: bool) -> Iterator[Fit]:
+    def _windows(self, end: float, is_long: bool, is_last: bool) -> Iterator[Fit]:
         centres = [0.0]
         if abs(self.last_carrier_step_rad) * self._link.period > 2 * np.pi * _DRIFTED:
             centres.insert(0, self.last_carrier_step_rad)
-        batches = [((self._hop_cells + self._overlap_cells) * self._cell, _SHORT_SPANS)]
-        if is_last or self._batches % _LONG_EVERY == 0:
-            batches.append((self.look_back, _LONG_SPANS))
-        for length, spans in batches:
+        wanted = self._wanted_cells
+        usual = [{_SHORTEST_CELLS, max(wanted // 2, _SHORTEST_CELLS), wanted}, {_USUAL_CELLS}]
+        batches = [((self._hop_cells + self._overlap_cells) * self._cell, _LEAST_CELLS, usual)]
+        if is_long:
+            batches.append((self.look_back, self._overlap_cells, [{n} for n in _LONG_CELLS]))
+        for length, least_cells, ladder in batches:
             start = max(self._floor, end - length)
             cells = int((end - start) / self._cell + 1e-9)
-            if cells >= (_LEAST_CELLS if spans is _SHORT_SPANS else self._overlap_cells):
-                for centre in centres:
-                    yield from self._windows_in(start, cells, spans, centre, is_last)
+            ladder = [{min(span, cells) for span in spans} for spans in ladder]
+            if cells < least_cells:
+                return
+            if not self._link.has_clock:
+                yield from self._tiles(start, cells, max(ladder[0]), centres[0])
+                continue
+            for centre in centres:
+                yield from self._sighted(start, cells, ladder, centre, is_last)
 
-    def _windows_in(
-        self, start: float, cells: int, spans: tuple[int, ...], centre_rad: float, is_last: bool
+    def _tiles(self, start: float, cells: int, span: int, centre_rad: float) -> Iterator[Fit]:
+        """Symbol vectors have no clock to be seen by, so every stretch is tried."""
+        for first in sorted({*range(0, cells - span, span), cells - span}):
+            middle = Clock(round(start + (first + span / 2) * self._cell), 1.0)
+            yield self._window(middle, span, centre_rad)
+
+    def _sighted(
+        self, start: float, cells: int, ladder: list[set[int]], centre_rad: float, is_last: bool
     ) -> Iterator[Fit]:
-        if not self._link.has_clock:
-            span = min(cells, max(spans[-1], self._wanted_cells))
-            for first in sorted({*range(0, cells - span, span), cells - span}):
-                clock = Clock(round(start + (first + span / 2) * self._cell), 1.0)
-                yield self._window(clock, span, centre_rad)
-            return
         edges = Edges(self._link, self._history, start, cells, centre_rad)
         regions = [
-            sighting[: max(span, self._wanted_cells)]
-            for span in sorted({min(span, cells) for span in spans})
-            for sighting in list(edges.sightings(span))[:2]
+            region
+            for spans in ladder
+            for region in edges.sightings(spans)
             # One that has only just begun will be seen whole in the next batch.
-            if is_last or sighting.stop < cells or len(sighting) >= self._wanted_cells
+            if is_last or region.stop < cells - _SHORTEST_CELLS // 2 or len(region) >= max(spans)
         ]
-        if is_last and not regions and cells <= _SHORT_SPANS[0] and start == self._floor:
+        if is_last and not regions and cells <= _SHORTEST_CELLS:
             regions = [range(cells)]  # too short for the line to stand out, but maybe not to fit
+        if regions:
+            self._looks = edges.looks
+            if self._looks[1] ** 2 > _PLAIN_STRENGTH:
+                self._acquirer.hint = self._acquirer.hint or _TOO_POOR
         for region in dict.fromkeys(regions):
             if clock := edges.clock(region):
                 yield self._window(clock, len(region), centre_rad)

@@ -8,6 +8,7 @@ from receiver.sync.acquisition import Acquirer
 from receiver.sync.fit import Fit
 from receiver.sync.history import History
 from receiver.sync.link import Link
+from receiver.sync.rejoin import Tail
 from receiver.sync.run import Gap, Run
 from receiver.sync.search import Search
 from receiver.sync.taps import AUDIT_SYMBOLS, TapAuditor
@@ -16,8 +17,8 @@ from receiver.transmitter import Points
 
 STALE_PRIOR = "the calibration does not fit this bench any more: it was learnt afresh"
 _LONGEST_RUN_SYMBOLS = 8192
-_MARGIN_SYMBOLS = 128
-"""More than any filter reaches."""
+_MARGIN_SYMBOLS = 160
+"""More than any filter reaches from the start of a `Tail`."""
 _APPEND_SYMBOLS = 16384
 
 
@@ -74,6 +75,7 @@ class Synchroniser:
         """Everything before this has been given out, as a run or as a gap."""
         self._owes_gap = False
         self._search.restart(0.0)
+        self._tail = Tail()
 
     def _look(self, found: list[Run | Gap]) -> bool:
         search, link = self._search, self._link
@@ -94,6 +96,9 @@ class Synchroniser:
             return False
         link, model, anchor = self._link, fit.model, fit.anchor
         em.remember(model, fit.keep)
+        joined = self._tail.rejoined(link, self._history, model, anchor)
+        if joined:
+            anchor, self._owes_gap = joined, False
         earliest = max(
             self._settled - link.period / 2,
             link.edge_symbols * link.period,
@@ -107,8 +112,8 @@ class Synchroniser:
         if runs and self._prior_is_untried:
             runs[0].warnings += (STALE_PRIOR,) * self.acquirer.was_stale
             self._prior_is_untried = False
-        self._settled, self._symbols_before_anchor = anchor.position, sum(map(len, runs))
-        found += runs
+        self._give(runs, found)
+        self._settled, self._symbols_before_anchor = anchor.position, self._tail.symbols
         tracker = Tracker(link, model, anchor)
         self._lock = tracker, TapAuditor(link, tracker)
         return True
@@ -143,11 +148,13 @@ class Synchroniser:
         if runs:
             found += runs
             self._settled = runs[-1].end
+            self._tail.extend(runs)
             self._search.last_carrier_step_rad = runs[-1].reading.carrier_step_rad
 
     def _give_gaps(self, end: float, found: list[Run | Gap]) -> None:
         """At least one, and none longer than a block."""
         block = self._link.settings.block_symbols * self._link.period
+        self._tail = Tail()
         while True:
             stop = end if end - self._settled < 1.001 * block else self._settled + block
             found.append(Gap(self._settled, max(stop, self._settled)))

@@ -9,7 +9,7 @@ from receiver import simd
 from receiver.combiner.model import Model, noise_covariance
 from receiver.combiner.posterior import point_buffer
 from receiver.sync import lock
-from receiver.sync.carrier_loops import GROUP, new_loops
+from receiver.sync.carrier_loops import GROUP, new_loops, scores_of
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.pilots import Pilots
@@ -32,7 +32,11 @@ class Anchor(NamedTuple):
     period: float
     phase_rad: float
     carrier_step_rad: float
-    drifting: bool = False
+    loop_scores: np.ndarray
+    timing_variance: float
+    """In symbols squared."""
+    period_variance: float
+    """Of the period as a fraction of itself."""
     pilots: Pilots | None = None
 
 
@@ -45,14 +49,16 @@ class Tracker:
     def __init__(self, link: Link, model: Model, anchor: Anchor, direction: int = 1) -> None:
         self._link, self._direction, self._pilots = link, direction, anchor.pilots
         self._state = np.zeros(1, STATE)
-        self._loops = new_loops(anchor.drifting)
+        self._loops = new_loops(anchor.loop_scores)
         self._held: list[Run] = []
         self._released = 0
         state = self._now = self._state[0]
         back = anchor.period if direction < 0 else 0
         position = direction * (anchor.position - back)
         state["whole"], state["fraction"] = divmod(position, 1)
-        state["period"] = anchor.period
+        state["period"], state["squareness"] = anchor.period, 1
+        state["timing_variance"] = anchor.timing_variance
+        state["period_variance"] = anchor.period_variance
         state["phase_rad"] = anchor.phase_rad - back * anchor.carrier_step_rad
         state["carrier_step_rad"] = direction * anchor.carrier_step_rad
         self.use(model)
@@ -104,9 +110,9 @@ class Tracker:
     def anchor(self) -> Anchor:
         """At the next symbol of a tracker that runs forwards."""
         now, pilots = self._now, self._pilots and self._pilots.shifted(self.symbols)
-        return Anchor(
-            self.position, now["period"], now["phase_rad"], now["carrier_step_rad"], True, pilots
-        )
+        carrier = now["phase_rad"], now["carrier_step_rad"], scores_of(self._loops)
+        doubts = now["timing_variance"], now["period_variance"]
+        return Anchor(self.position, now["period"], *carrier, *doubts, pilots)
 
     def samples_needed(self, count: int) -> float:
         """How far the history must go for the next `count` symbols."""
@@ -195,6 +201,7 @@ class Tracker:
             if self._direction > 0
             else weights.reshape(model.taps, -1)[::-1].ravel(),
             covariance=noise_covariance(model.carried, model.gains, model.state, self._centre),
+            reference_share=model.reference_share,
             faults=model.faults.tolist(),
             iterations=int(now["iterations"]),
             period=float(now["period"]),

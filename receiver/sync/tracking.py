@@ -20,24 +20,31 @@ from receiver.jit import inlined, lean_kernel
 from receiver.simd import LANES, Vector, fma, load, pairs, store, swap_pairs
 from receiver.sync import carrier_loops
 from receiver.sync.carrier_loops import GROUP, PHASE_GAINS, phasor
-from receiver.sync.clock_loop import advance_clock, timing_error_symbols
-from receiver.sync.lock import is_lost, is_tone, weigh
+from receiver.sync.clock_loop import correct_clock, timing_error_symbols, timing_variance
+from receiver.sync.lock import is_lost, is_spinning, is_tone, weigh
+from receiver.sync.pilots import TRAINING_SHARE
 from receiver.sync.resampler import Resampler, resample_into
 
 STRIDE = 64
 LONGEST_STEP = 1024
+_GRID_INFORMATION = 0.5
+"""Below this efficiency, noise begins to hide QAM's grid."""
 
 STATE = np.dtype(
     [
         ("whole", np.int64),  # the next symbol peaks at sample whole + fraction
         ("fraction", float),
         ("period", float),  # samples a symbol
+        ("timing_variance", float),
+        ("period_variance", float),
+        ("clock_covariance", float),
         ("phase_rad", float),  # the oscillator, at the next symbol
         ("carrier_step_rad", float),  # a sample
         ("symbols", np.int64),  # since the start
         ("doubt", float),
         ("sure_symbols", np.int64),  # `symbols` when doubt was last zero
-        ("hears_tone", np.int64),
+        ("suspect", np.int64),  # the last stride looked like a tone, or like spinning QAM
+        ("squareness", float),
         ("unreliable_symbols", np.int64),
         ("iterations", np.int64),
     ]
@@ -116,6 +123,8 @@ def _run_loops(
     information = 1.0 if len(sent) else efficiency(alphabet, variance)
     blur = blur_of(alphabet, max(variance, track.least_variance))
     phase_variance = variance / (2 * GROUP * alphabet.power * information)
+    heard = TRAINING_SHARE if len(sent) else information
+    clock_variance = timing_variance(alphabet.power / variance, heard)
     for first in range(0, count, STRIDE):
         length = min(STRIDE, count - first)
         rows = track.rows[first // STRIDE, : (length - 1) * track.hop + model.taps]
@@ -129,17 +138,29 @@ def _run_loops(
 
         best = carrier_loops.best_loop(track.loops, phase_variance, track.safe_error_rad)
         _follow_carrier(track, alphabet, blur, information, best, sent, first, length)
-        state.hears_tone = is_tone(track.means, length) and not len(sent)
-        late_symbols = 0.0
+        state.suspect = is_tone(track.means, length) and not len(sent)
+        if alphabet.top_real > 1 and information < _GRID_INFORMATION:
+            state.suspect |= is_spinning(track.state, alphabet, track.soft, length)
+        travelled = float(length)
         if track.has_clock:
-            late_symbols = timing_error_symbols(track.soft, track.means, length, alphabet.power)
-        travelled = advance_clock(track.state, model, length, late_symbols, information, alphabet)
-        phase_rad, frequency_rad = carrier_loops.hand_over(track.loops, best)
-        phase_rad += state.phase_rad + state.carrier_step_rad * travelled
-        # The loop's phase is for the middle of the next group; the oscillator's, for its start.
-        phase_rad -= frequency_rad * (GROUP - 1) / (2 * GROUP)
-        state.phase_rad = phase_rad - 2 * math.pi * math.floor(phase_rad / (2 * math.pi))
-        state.carrier_step_rad += frequency_rad / (GROUP * state.period)
+            late = timing_error_symbols(track.soft, track.means, length, alphabet.power) / heard
+            travelled = correct_clock(track.state, model, late, clock_variance / length, length)
+        _move_on(track, best, travelled)
+
+
+@inlined
+def _move_on(track: Track, best: int, travelled: float) -> None:
+    """To the next stride, with the oscillator set to what the best loop predicts."""
+    state = track.state[0]
+    state.fraction += travelled
+    state.whole += math.floor(state.fraction)
+    state.fraction -= math.floor(state.fraction)
+    phase_rad, frequency_rad = carrier_loops.hand_over(track.loops, best)
+    phase_rad += state.phase_rad + state.carrier_step_rad * travelled
+    # The loop's phase is for the middle of the next group; the oscillator's, for its start.
+    phase_rad -= frequency_rad * (GROUP - 1) / (2 * GROUP)
+    state.phase_rad = phase_rad - 2 * math.pi * math.floor(phase_rad / (2 * math.pi))
+    state.carrier_step_rad += frequency_rad / (GROUP * state.period)
 
 
 @inlined

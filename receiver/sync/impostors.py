@@ -1,0 +1,69 @@
+"""Signals that fit the constellation well enough, and still are not the one that is wanted."""
+
+import numpy as np
+
+from receiver.combiner import cold_start, em
+from receiver.combiner.model import HEALTHY, new_model
+from receiver.combiner.posterior import alphabet_of, decide, point_buffer
+from receiver.modulation import modulation_named
+from receiver.settings import MODULATIONS
+from receiver.sync.fit import CONVINCING_NATS, Fit
+from receiver.sync.lock import is_tone
+
+_LEAKED_SNR = 0.3
+"""A leak gives the references less than this share of the SNR that the signal channels have."""
+_REFERENCE_TAPS = 9
+
+
+def in_references(fit: Fit) -> str | None:
+    """The references are there to cancel whatever they carry about as well as the signals do."""
+    model = fit.model
+    if model.signal_channels == model.channels:
+        return None
+    wide = fit.with_model(model.with_taps(max(model.taps, fit.affordable_taps(_REFERENCE_TAPS))))
+    vectors = wide.vectors()
+    points = decide(fit.link.modulation, vectors @ wide.model.weights.conj())
+    em.observe(wide.model, vectors, fit.count)
+    em.teach(wide.model, vectors, points)
+    entries = wide.model.entries.reshape(wide.model.taps, -1)
+    is_signal, healthy = np.arange(model.channels) < model.signal_channels, model.faults == HEALTHY
+    references, signals = (
+        _snr_alone(wide.model.fresh, entries[:, healthy & kind].ravel(), fit.count)
+        for kind in (~is_signal, is_signal)
+    )
+    if references > max(_LEAKED_SNR * signals, 0.03):
+        return "the only signal found is in the references: check the roles"
+    return None
+
+
+def _snr_alone(sums: np.ndarray, entries: np.ndarray, count: int) -> float:
+    """The SNR that some entries of y would give by themselves, less what chance adds."""
+    none = np.empty(0, int)
+    mixes = cold_start.whitener(sums[:-1, :-1], entries, none)
+    share = np.sum(np.abs(sums[-1, :-1] @ mixes) ** 2) / sums[-1, -1].real
+    return float((share - 2 * len(entries) / count) / max(1 - share, 1e-9))
+
+
+def other_signal(fit: Fit) -> str | None:
+    """A tone, or another modulation."""
+    z, asked = fit.soft(), fit.link.modulation.name
+    if is_tone(decide(fit.link.modulation, z), len(z)):
+        return "there is a tone, but it carries no data"
+    evidence = {name: _evidence_for(name, z) for name in MODULATIONS if name != asked}
+    likeliest = max(evidence, key=evidence.__getitem__)
+    if evidence[likeliest] > fit.evidence + CONVINCING_NATS + 0.03 * fit.count:
+        return f"the signal looks like {likeliest}, not {asked}: try --modulation {likeliest}"
+    return None
+
+
+def _evidence_for(name: str, z: np.ndarray) -> float:
+    modulation, model = modulation_named(name), new_model(1, 1)
+    vectors = np.zeros((len(z), model.width), np.complex64)
+    vectors[:, 0] = z
+    factor, variance = cold_start.guess_scale(z, modulation)
+    model.weights[0] = factor * np.exp(1j * cold_start.guess_phase_rad(z, modulation))
+    model.start_from(model.weights, variance)
+    block = model, alphabet_of(name), vectors, point_buffer(len(z)), point_buffer(len(z))
+    em.observe(model, vectors, len(z))
+    em.converge(*block, 0.0, 10)
+    return em.infer(*block)
