@@ -1,0 +1,139 @@
+"""Rows that time the whole command, as a process of its own."""
+
+import json
+import os
+import shutil
+import statistics
+import time
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.transport.subscriber import Subscriber
+from scripts.benchmarks.looped import link_flags, reference_link, write_sigmf
+from scripts.benchmarks.processes import PATIENCE_S, WHRX, Digitiser, publishing, timed
+from scripts.benchmarks.session import Row, Session, megasamples
+from tests.benches import capture
+
+_SLOWEST_HZ, _FASTEST_HZ = 10e6, 640e6
+_DIGITISER_BUFFER_S = 0.1
+_STEP_DOWN = 0.88
+
+
+def gnuradio(session: Session) -> list[Row]:
+    rate_hz, ser = session.peer
+    return [
+        ("GNU Radio, given the weights and the carrier", megasamples(rate_hz), f"SER {ser:.4f}")
+    ]
+
+
+def replay(session: Session) -> list[Row]:
+    return [("`whrx replay` with `--out`", *_replay(session, skewed=False))]
+
+
+def skewed(session: Session) -> list[Row]:
+    return [("the same, references skewed ±0.3 symbol", *_replay(session, skewed=True))]
+
+
+def _replay(session: Session, skewed: bool) -> Row:
+    """Start-up is excluded by taking the time for one loop from the time for many."""
+    taken, out = reference_link(skewed), session.folder / "out"
+    loops = 11 if session.quick else 61
+    seconds = []
+    for count in 1, loops:
+        path = write_sigmf(taken, session.folder / "replay", count).meta_path
+        command = *WHRX, "replay", path, *link_flags(taken.settings), "--out", out, "--json"
+        times = []
+        for _ in range(session.repeats + 1):
+            shutil.rmtree(out, ignore_errors=True)
+            took_s, summary = timed(*command)
+            times.append(took_s)
+        seconds.append(min(times))
+    if json.loads(summary)["symbols"] < 0.999 * loops * len(taken.sent):
+        raise RuntimeError(f"the replay lost symbols: {summary}")
+    ser = taken.score(np.load(out / "symbols.npy", mmap_mode="r")[-len(taken.sent) :]).ser
+    taps = json.loads((out / "blocks.jsonl").read_text().splitlines()[-1])["taps"]
+    rate_hz = (loops - 1) * len(taken.samples) / (seconds[1] - seconds[0])
+    against = f"{session.against_peer(rate_hz)}; SER {ser:.4f}, taps {taps}"
+    return megasamples(rate_hz), against
+
+
+class _Trial(NamedTuple):
+    kept_up: bool
+    latencies_s: list[float]
+
+
+def _stream(rate_hz: float, seconds: float) -> _Trial:
+    """The reference link, scaled to `rate_hz`, through `whrx run` to a subscriber."""
+    taken = reference_link()
+    flags = link_flags(taken.settings, rate_hz / taken.settings.sample_rate_hz)
+    with (
+        closing(Digitiser(taken.samples, rate_hz, seconds)) as digitiser,
+        publishing("run", digitiser.address, *flags) as run,
+        Subscriber(run.endpoint, timeout_s=PATIENCE_S) as subscriber,
+    ):
+        arrivals = [
+            (time.perf_counter(), block.first_sample + block.sample_count) for block in subscriber
+        ]
+        summary = run.wait().summary
+    kept_up = (
+        summary["dropped_samples"] == subscriber.lost_blocks == 0
+        and summary["decoded_samples"] > 0.999 * digitiser.sent_rows
+        and digitiser.worst_lag_s < _DIGITISER_BUFFER_S
+    )
+    whole = [(at, end) for at, end in arrivals if end < digitiser.sent_rows]
+    return _Trial(kept_up, [at - digitiser.sent_at(end - 1) for at, end in whole])
+
+
+def live(session: Session) -> list[Row]:
+    """Short trials bracket the rate. The long one starts a step below, and steps down to pass."""
+    trial_s, proof_s = (1, 3) if session.quick else (3, 60)
+    low_hz, high_hz = _SLOWEST_HZ, _FASTEST_HZ
+    while high_hz > 1.1 * low_hz:
+        rate_hz = (low_hz * high_hz) ** 0.5
+        low_hz, high_hz = (
+            (rate_hz, high_hz) if _stream(rate_hz, trial_s).kept_up else (low_hz, rate_hz)
+        )
+    name = f"`whrx run tcp://…` with a subscriber, nothing dropped in {proof_s} s"
+    while (low_hz := low_hz * _STEP_DOWN) > _SLOWEST_HZ * _STEP_DOWN**2:
+        if _stream(low_hz, proof_s).kept_up:
+            return [(name, megasamples(low_hz), session.against_peer(low_hz))]
+    return [(name, f"under {megasamples(_SLOWEST_HZ)}", "")]
+
+
+def latency(session: Session) -> list[Row]:
+    trial = _stream(20e6, 3 if session.quick else 12)
+    median_ms, tail_ms = 1e3 * np.percentile(trial.latencies_s, [50, 99])
+    note = f"median {median_ms:.1f} ms" + ("" if trial.kept_up else "; it did not keep up")
+    name = "last sample in to block at the subscriber, 20 MS/s, 99th percentile"
+    return [(name, f"{tail_ms:.1f} ms", note)]
+
+
+def start(session: Session) -> list[Row]:
+    arguments, times = _short_replay(session), []
+    for _ in range(session.repeats + 2):
+        started = time.perf_counter()
+        with (
+            publishing(*arguments) as run,
+            Subscriber(run.endpoint, timeout_s=PATIENCE_S) as blocks,
+        ):
+            next(block for block in blocks if block.locked)
+            times.append(time.perf_counter() - started)
+    help_s = statistics.median(timed(*WHRX, "--help")[0] for _ in times)
+    return [
+        ("start to first block, warm cache", f"{statistics.median(times):.2f} s", ""),
+        ("`whrx --help`", f"{help_s:.2f} s", ""),
+    ]
+
+
+def compiling(session: Session) -> list[Row]:
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(session.folder / "cache")}
+    seconds, _ = timed(*WHRX, *_short_replay(session), env=empty_cache)
+    return [("the first run, which compiles", f"{seconds:.0f} s", "")]
+
+
+def _short_replay(session: Session) -> list[object]:
+    taken = capture(20_000)
+    path = write_sigmf(taken, session.folder / "short", 1).meta_path
+    return ["replay", path, *link_flags(taken.settings)]

@@ -1,0 +1,51 @@
+"""Simulated captures that repeat without a seam, so that a short one can stand for a long run."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.files import Recording
+from drivers.source import Chunk
+from receiver.settings import Settings
+from tests.benches import Capture, capture
+
+_LOOP_SYMBOLS = 1 << 18
+"""42 MB of the reference link: more than the processor's cache, as a real capture would be."""
+
+
+@cache
+def reference_link(skewed: bool = False) -> Capture:
+    """With `skewed`, the references are 0.3 symbol late and early."""
+    faults: dict[str, Any] = {"skew_s": (0, 0, 0.3e-6, -0.3e-6)} if skewed else {}
+    return capture(_LOOP_SYMBOLS, **faults)
+
+
+def link_flags(settings: Settings, speed: float = 1.0) -> list[str]:
+    """The same samples taken `speed` times faster are the same link, scaled."""
+    rates = {
+        "--sample-rate": settings.sample_rate_hz,
+        "--symbol-rate": settings.symbol_rate_hz,
+        "--carrier": settings.carrier_hz,
+    }
+    return [f"{flag}={rate_hz * speed!r}" for flag, rate_hz in rates.items()]
+
+
+def write_sigmf(taken: Capture, path: Path, loops: int) -> Recording:
+    names = tuple(f"CH{number + 1}" for number in range(taken.samples.shape[1]))
+    with Recording(path, names, overwrite=True) as recording:
+        for loop in range(loops):
+            recording.write(Chunk(taken.samples, taken.settings.sample_rate_hz, loop == 0))
+    return recording
+
+
+def pieces(samples: np.ndarray, total_rows: int, piece_rows: int = 1 << 17) -> Iterator[np.ndarray]:
+    """The looping samples, cut as a file reader would cut them."""
+    given = 0
+    while given < total_rows:
+        first = given % len(samples)
+        piece = samples[first : first + min(piece_rows, total_rows - given)]
+        given += len(piece)
+        yield piece

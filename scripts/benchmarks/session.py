@@ -1,0 +1,63 @@
+"""What the rows of one run share, and the tables that they fill."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from receiver.modulation import modulation_named
+from scripts.benchmarks.looped import reference_link, write_sigmf
+from scripts.benchmarks.processes import timed
+
+Row = tuple[str, ...]
+
+_PEER = Path(__file__).with_name("gnuradio_peer.py")
+_PEER_LEVELS = np.array([-3, -1, 1, 3])
+_PEER_SCORED = slice(5_000, 35_000)
+"""After its clock has settled, and before its single-precision mixer has drifted in phase."""
+
+
+@dataclass
+class Session:
+    folder: Path
+    gnuradio_python: str
+    quick: bool
+
+    @property
+    def repeats(self) -> int:
+        return 1 if self.quick else 3
+
+    @cached_property
+    def peer(self) -> tuple[float, float]:
+        """GNU Radio's best samples a second on the reference link, and its symbol error rate."""
+        taken, symbols = reference_link(), self.folder / "peer.symbols"
+        recording = write_sigmf(taken, self.folder / "peer", 4 if self.quick else 16)
+        command = self.gnuradio_python, _PEER, recording.data_path, symbols, _told_to_peer()
+        seconds = min(float(timed(*command)[1].split()[-1]) for _ in range(self.repeats))
+        codes = np.fromfile(symbols, np.uint8)[_PEER_SCORED]
+        decided = _PEER_LEVELS[codes // 4] + 1j * _PEER_LEVELS[codes % 4]
+        return recording.samples / seconds, taken.score(decided).ser
+
+    def against_peer(self, rate_hz: float) -> str:
+        return f"{rate_hz / self.peer[0]:.1f}× GNU Radio"
+
+
+def _told_to_peer() -> str:
+    taken = reference_link()
+    bench, settings = taken.bench, taken.settings
+    weights = np.linalg.solve(bench.covariance, bench.h)
+    weights = weights.conj() / np.vdot(bench.h, weights) * np.exp(-1j * bench.carrier_phase_rad)
+    weights *= 2 * bench.volts_per_code * modulation_named(settings.modulation).power ** 0.5
+    names = "sample_rate_hz", "symbol_rate_hz", "carrier_hz", "rolloff"
+    link = {name: getattr(settings, name) for name in names}
+    return json.dumps(link | {"weights": [(each.real, each.imag) for each in weights]})
+
+
+def megasamples(rate_hz: float) -> str:
+    return f"{rate_hz / 1e6:,.0f} MS/s"
+
+
+def markdown(header: Row, rows: list[Row]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ("---",) * len(header), *rows])

@@ -1,0 +1,10 @@
+"""The two checks of scripts/endurance.py."""
+
+
+class BrokenPromiseError(Exception):
+    """The receiver did not last."""
+
+
+def require(holds: object, promise: str) -> None:
+    if not holds:
+        raise BrokenPromiseError(f"it is not true that {promise}")
