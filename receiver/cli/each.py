@@ -88,7 +88,7 @@ def replay_each(
 
 
 def _portable(decode: Decode) -> tuple[Decode, str]:
-    """`decode` with the files among its settings named in full, and all that its results rest on."""
+    """`decode` with its settings' files named in full, and all that its results rest on."""
     link, decoder = decode.keywords["link"], decode.keywords["decoder"]
     files = []
     if link.pattern is not None and PATTERN.is_path(link.pattern):
@@ -142,15 +142,15 @@ def _stamp(file: Path) -> tuple[Any, ...]:
 
 
 def _earlier_summary(job: _Job) -> Summary | None:
-    """summary.json is written last, so a run that was cut off has none. A failure is tried again."""
+    """summary.json is written last, so a run that was cut off has none. Failures are retried."""
     if job.folder is None or not all((job.folder / name).exists() for name in FILE_NAMES[:3]):
         return None
     try:
         summary = json.loads((job.folder / "summary.json").read_bytes())
-        done = summary["version"] == FORMAT_VERSION and "error" not in summary
+        done = summary["version"] == FORMAT_VERSION and "blocks" in summary
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return summary if done else None
+    return summary if done and "error" not in summary else None
 
 
 def _attempt(decode: Decode, job: _Job) -> Summary:
@@ -201,7 +201,7 @@ def _conclude(rows: list[dict[str, Any]], skipped: int, out: Path | None, as_jso
     statuses = Counter(row["status"] for row in rows)
     for row in rows:
         if row["status"] != "ok":
-            warn(f"{row['file']}: {row['status']}: {row['error']}")
+            warn(f"{row['file']} was not decoded: {row['error']}")
     if as_json:
         show_json({"version": TABLE_VERSION, "skipped": skipped, "files": rows})
     say(

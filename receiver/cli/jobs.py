@@ -4,13 +4,14 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import click
 
-from receiver.cli.terminal import say
+from receiver.cli.terminal import say, status_line
 from receiver.extras import require
 
 _Item = TypeVar("_Item")
@@ -63,17 +64,32 @@ def map_jobs(
         results = _in_processes(work, items, processes)
     else:
         results = ((index, work(item)) for index, item in enumerate(items))
-    with closing(results), _progress_bar(len(items), unit) as bar:
-        for result in results:
+    with closing(results), _progress(len(items), unit) as update:
+        for done, result in enumerate(results, 1):
+            update(done)
             yield result
-            bar.update()
 
 
-def _progress_bar(total: int, unit: str) -> Any:
+@contextmanager
+def _progress(total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """A bar in a terminal; piped, a plain line for each tenth of a long job."""
     from tqdm import tqdm
 
-    interval_s = 0.2 if sys.stderr.isatty() else 10.0
-    return tqdm(total=total, unit=unit, mininterval=interval_s, delay=1, smoothing=0, leave=False)
+    def update(done: int) -> None:
+        layout = "{percentage:3.0f}%|{bar:16}| {n} of {total} {unit}s, {remaining} left"
+        elapsed_s = time.monotonic() - started
+        line = tqdm.format_meter(done, total, elapsed_s, ascii=True, unit=unit, bar_format=layout)
+        if sys.stderr.isatty():
+            status_line.draw(line)
+        elif done and total > 10 and done % (total // 10) == 0:
+            say(line)
+
+    started = time.monotonic()
+    update(0)
+    try:
+        yield update
+    finally:
+        status_line.draw("")
 
 
 def _in_processes(
@@ -117,12 +133,11 @@ def _on_cluster(
 
     distributed = require("distributed", "cluster")
     with _connect(distributed, address) as client:
-        if not client.nthreads():
-            say(f"the cluster at {address} has no workers yet: waiting")
+        _check_workers(client)
         futures = client.map(work, items, pure=False)
         indices = {future.key: index for index, future in enumerate(futures)}
         try:
-            for future in distributed.as_completed(futures):
+            for future in distributed.as_completed(futures, loop=client.loop):
                 yield indices[future.key], future.result()
         except (CancelledError, distributed.KilledWorker) as error:
             raise OSError(
@@ -130,8 +145,20 @@ def _on_cluster(
             ) from error
 
 
+def _check_workers(client: Any) -> None:
+    """Another release of whrx might give other results."""
+    from importlib.metadata import version
+
+    ours, theirs = version("whrx"), client.run(version, "whrx", on_error="return")
+    if unfit := [worker for worker in theirs if theirs[worker] != ours]:
+        raise OSError(f"the worker at {unfit[0]} lacks whrx {ours}: install that on every machine")
+    if not theirs:
+        say("the cluster has no workers yet: waiting")
+
+
 def _connect(distributed: Any, address: str) -> Any:
     try:
+        distributed.comm.get_address_host_port(address)  # a client hangs on a malformed one
         return distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(

@@ -11,7 +11,13 @@ import click
 from receiver.cli.declare import option_group, subcommand
 from receiver.cli.jobs import job_options, map_jobs, usable_cores
 from receiver.cli.options import LinkFlags, json_option, one_of, overwrite_option
-from receiver.cli.simulator_flags import bench_option, gains_option, lasers_option, seed_option
+from receiver.cli.simulator_flags import (
+    adc_noise_option,
+    bench_option,
+    gains_option,
+    lasers_option,
+    seed_option,
+)
 from receiver.cli.spreadsheet import as_csv, write_csv
 from receiver.cli.terminal import show, show_json, warn
 from receiver.cli.values import PATH, Count, Quantity
@@ -44,12 +50,12 @@ class _Values(click.ParamType):
         if self._limits is None:
             return tuple(dict.fromkeys(self._each(word, param, ctx) for word in words))
         spans = [[self._each(part, param, ctx) for part in word.split(":")] for word in words]
-        values = sorted({number for span in spans for number in self._spread(*span)})
+        values = [number for span in spans for number in self._spread(*span)]
         if len(values) > _MOST_VALUES:
             self.fail(f"give at most {_MOST_VALUES} values", param, ctx)
-        if values[0] < self._limits[0] or values[-1] > self._limits[1]:
+        if min(values) < self._limits[0] or max(values) > self._limits[1]:
             self.fail(f"values must be from {self._limits[0]} to {self._limits[1]}", param, ctx)
-        return tuple(values)
+        return tuple(sorted(set(values)))
 
     def _spread(self, *span: float) -> Sequence[float]:
         if len(span) == 1:
@@ -61,6 +67,15 @@ class _Values(click.ParamType):
         return [round(first + index * step, 9) for index in range(steps + 1)]
 
 
+_bench_options = option_group(
+    "Simulated bench",
+    "bench_flags",
+    dict,
+    bench_option,
+    gains_option,
+    lasers_option,
+    adc_noise_option,
+)
 _custom_options = option_group(
     "Your own curves, in place of the named experiments",
     "custom",
@@ -105,9 +120,14 @@ _custom_options = option_group(
 )
 @click.option("--modulation", type=one_of(MODULATIONS), default="16qam", help="Gray-coded.")
 @click.option("--quick", is_flag=True, help="Fewer points, runs and blocks, for a first look.")
-@click.option("--runs", type=Count(2), help="Independent runs a point.  [default: 8; quick: 4]")
+@click.option(
+    "--runs",
+    type=click.IntRange(2, 10_000),
+    metavar="N",
+    help="Independent runs a point.  [default: 8; quick: 4]",
+)
 @seed_option
-@option_group("Simulated bench", "bench_flags", dict, bench_option, gains_option, lasers_option)
+@_bench_options
 @_custom_options
 @job_options("every core")
 @json_option
@@ -142,7 +162,7 @@ def command(
     from receiver.studies.experiments import Study
     from receiver.studies.points import Task, measure
 
-    given = {name: value for name, value in bench_flags.items() if value}
+    given = {name: value for name, value in bench_flags.items() if value not in (None, ())}
     study = Study(simulation_of(given, LinkFlags()).bench, modulation, quick)
     if not any(custom.values()):
         chosen = [study.named(name) for name in dict.fromkeys(experiments or EXPERIMENTS)]

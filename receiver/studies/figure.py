@@ -15,7 +15,7 @@ from calibration.theory import bound_ser
 from receiver.studies.experiments import Experiment
 from receiver.studies.points import Point, best_snr_db
 
-_STYLE: Any = {
+PAPER_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.grid": True,
@@ -31,7 +31,7 @@ _X_AXES = {
     "drift_rad": ("Drift of the references' phase (rad in $10^5$ symbols)", "log"),
     "adc_noise_db": ("ADC noise over a channel's own noise (dB)", "linear"),
 }
-_ARCHITECTURE_COLOURS = {"A": "#555555", "B": "#E69F00", "C": "#009E73", "D": "#0072B2"}
+ARCHITECTURE_COLOURS = {"A": "#555555", "B": "#E69F00", "C": "#009E73", "D": "#0072B2"}
 _COMBINERS = {
     "bound": ("Bound, simulated", "+", "#000000"),
     "em-cold": ("EM, cold start", "^", "#D55E00"),
@@ -44,7 +44,7 @@ _COMBINERS = {
 
 
 def save_figure(experiment: Experiment, points: Sequence[Point], paths: Sequence[Path]) -> None:
-    with rc_context(_STYLE):
+    with rc_context(PAPER_STYLE):
         figure = Figure(figsize=(6.4, 3.7), layout="constrained")
         _Drawing(figure.add_subplot(), experiment, points).draw()
         for path in paths:
@@ -112,7 +112,7 @@ class _Drawing:
 
     def _colour(self, architecture: str, combiner: str) -> str:
         if self._by_architecture:
-            return _ARCHITECTURE_COLOURS[architecture]
+            return ARCHITECTURE_COLOURS[architecture]
         return _COMBINERS[combiner][2]
 
     def _look(self, combiner: str, colour: str) -> dict[str, Any]:
@@ -127,7 +127,7 @@ class _Drawing:
 
     def _legend(self) -> list[Line2D]:
         handles = [
-            Line2D([], [], color=_ARCHITECTURE_COLOURS[name], linewidth=4, label=f"WH-{name}")
+            Line2D([], [], color=ARCHITECTURE_COLOURS[name], linewidth=4, label=f"WH-{name}")
             for name in self._architectures
             if self._by_architecture
         ]

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogFormatter, MaxNLocator
 
 from receiver.modulation import modulation_named
-from receiver.studies.figure import _ARCHITECTURE_COLOURS as COLOURS
-from receiver.studies.figure import _STYLE
+from receiver.studies.figure import ARCHITECTURE_COLOURS as COLOURS
+from receiver.studies.figure import PAPER_STYLE
 from receiver.survey.survey import Survey
 
 _COLUMN_IN, _PAGE_IN = 3.4, 7.0
@@ -42,7 +42,7 @@ def plates(survey: Survey) -> dict[str, list[Plate]]:
     if len(survey.summary["channels"]) == 1:
         needs_two = _gains, _correlations, _cancellation
         drawings = {t: [d for d in each if d not in needs_two] for t, each in drawings.items()}
-    with rc_context({**_STYLE, "axes.axisbelow": True, "svg.hashsalt": "whrx"}):  # type: ignore[arg-type]
+    with rc_context({**PAPER_STYLE, "axes.axisbelow": True, "svg.hashsalt": "whrx"}):  # type: ignore[arg-type]
         return {title: [_plate(draw, survey) for draw in each] for title, each in drawings.items()}
 
 

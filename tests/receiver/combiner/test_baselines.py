@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
-from calibration.theory import bound_snr
+from calibration.theory import bound_ser, bound_snr
 from drivers.simulation import REFERENCE_BENCH, Bench
+from receiver.chain import Receiver
 from receiver.combiner import EMCombiner
 from receiver.combiner.baselines import MEMORY_A_CHANNEL, make_baseline
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
+from tests.benches import capture
 
 FILTERS = ["wiener", "lms", "rls"]
 NAMES = ["balanced", *FILTERS]
@@ -161,6 +163,20 @@ def test_reset_forgets_and_empty_blocks_do_no_harm(name):
     assert len(used.process(vectors[:0]).symbols) == 0
     fresh = make_baseline(name, 2, 2)
     np.testing.assert_array_equal(stream(used, vectors)[0], stream(fresh, vectors)[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "gain_db"), [("balanced", 5.73), ("wiener", 12.93), ("lms", 12.93), ("rls", 12.93)]
+)
+def test_the_receiver_decodes_a_waveform_with_each(name, gain_db):
+    taken = capture(sample_rate_hz=5e6, carrier_hz=1.25e6, snr_db=22, combiner=name)
+    receiver = Receiver(taken.settings)
+    blocks = receiver.process(taken.samples) + receiver.flush()
+    score = taken.score(blocks)
+    assert score.share > 0.97
+    assert score.ser <= bound_ser("16qam", 22 - 12.93 + gain_db - 0.4) + 1e-4
+    gains_db = [block.gain_db for block in blocks if block.locked]
+    assert np.median(gains_db) == pytest.approx(gain_db, abs=0.3)
 
 
 def test_what_makes_no_sense_is_refused():
