@@ -1,6 +1,6 @@
 """The status line of a live run and the progress bar of a file. Piped, both are plain lines."""
 
-import shutil
+import os
 import sys
 import time
 from collections import deque
@@ -11,6 +11,7 @@ from typing import Self
 from receiver.cli.terminal import say, status_line
 from receiver.text import with_prefix
 
+_USUAL_COLUMNS = 100
 _WINDOW_S = 2.0  # the rate is a mean over this long
 
 
@@ -41,18 +42,16 @@ class Progress:
             rate = "waiting for samples"
         lead = self._bar(samples) if self._total_samples else f"{self.elapsed_s:5.0f} s"
         line = f"{lead}  {rate}  {self._describe()}".rstrip()
-        with suppress(OSError):  # a closed terminal must not cost the run
-            if self._in_terminal:
-                status_line.draw(line[: shutil.get_terminal_size().columns - 1])
-            else:
-                say(line)
+        if self._in_terminal:
+            status_line.draw(line[: _terminal_columns() - 1])
+        else:
+            say(line)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with suppress(OSError):
-            status_line.draw("")
+        status_line.draw("")
 
     def _bar(self, samples: int) -> str:
         from tqdm import tqdm
@@ -61,3 +60,9 @@ class Progress:
         layout = "{percentage:3.0f}%|{bar:16}| {remaining} left"
         plain = not self._in_terminal or sys.platform == "win32"
         return tqdm.format_meter(samples, total, self.elapsed_s, ascii=plain, bar_format=layout)
+
+
+def _terminal_columns() -> int:
+    with suppress(OSError):
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
+    return _USUAL_COLUMNS

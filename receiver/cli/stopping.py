@@ -1,19 +1,26 @@
 """Ctrl-C and SIGTERM end a run in good order."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+_ECHO_S = 0.5  # a launcher may pass on a Ctrl-C that we have already had
 
 
 @contextmanager
 def stop_on_signals(stop: threading.Event) -> Iterator[None]:
     """The first signal sets `stop`, so that output is finished. Another Ctrl-C does not wait."""
 
+    first_at = math.inf
+
     def handle(number: int, _frame: object) -> None:
-        if stop.is_set() and number == signal.SIGINT:
+        nonlocal first_at
+        first_at = min(first_at, time.monotonic())
+        if number == signal.SIGINT and time.monotonic() - first_at > _ECHO_S:
             raise KeyboardInterrupt
         stop.set()
 

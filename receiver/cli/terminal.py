@@ -1,6 +1,7 @@
 """What commands print: results on standard output, everything else on standard error."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -16,7 +17,7 @@ class _StatusLine:
 
     def draw(self, text: str) -> None:
         if text or self._width:
-            click.echo(f"\r{text:<{self._width}}\r", err=True, nl=False)
+            _to_stderr(f"\r{text:<{self._width}}\r")
         self._width = len(text)
 
 
@@ -38,7 +39,7 @@ def show_json(value: Any) -> None:
 def say(text: str) -> None:
     """Print progress or an error."""
     status_line.draw("")
-    click.echo(printable(text), err=True)
+    _to_stderr(printable(text) + "\n")
 
 
 def warn(text: str) -> None:
@@ -52,3 +53,8 @@ def table(rows: Sequence[Sequence[str]]) -> str:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     )
+
+
+def _to_stderr(text: str) -> None:
+    with suppress(OSError):  # a closed terminal must not cost the run
+        click.echo(text, err=True, nl=False)
