@@ -52,6 +52,8 @@ class Capture:
     warnings: tuple[str, ...] = ()
     start_s: float | None = None
     """The first sample's time on the file's own axis, usually counted from the trigger."""
+    has_recorded_warnings: bool = False
+    """True if its chunks' warnings are those of a live run, to be passed on word for word."""
     total_is_estimated: bool = False
     rate_is_assumed: bool = False
     """True when the rate rests on an assumption, so that the user's word counts for more."""

@@ -189,12 +189,14 @@ def _with_given_rate(capture: Capture, given_hz: float | None) -> Capture:
 def _labelled_chunks(capture: Capture, path: Path, format_name: str) -> Iterator[Chunk]:
     """The chunks with their rate, the file's warnings, and its name on any error."""
     warnings = tuple(f"{path.name}: {warning}" for warning in capture.warnings)
+    label = "" if capture.has_recorded_warnings else f"{path.name}: "
     with _naming(path), blaming_the_file(format_name):
         for chunk in capture.chunks:
+            warnings += tuple(label + warning for warning in chunk.warnings)
             yield replace(
                 chunk,
                 sample_rate_hz=chunk.sample_rate_hz or capture.sample_rate_hz,
-                warnings=tuple(map(printable, warnings + chunk.warnings)),
+                warnings=tuple(map(printable, warnings)),
             )
             warnings = ()
 

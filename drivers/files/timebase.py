@@ -1,5 +1,6 @@
 """Get a sample rate and the gaps from time stamps, however they were rounded."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,6 +13,7 @@ from drivers.source import Chunk
 
 _JITTER_STEPS = 0.02  # a step that is off by less is even
 _FIT_SAMPLES = 1 << 18
+_LOWEST_DECADE = -30  # anything smaller counts as zero
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def fit_time_axis(stamps: np.ndarray, stated_step: float | None = None) -> TimeA
         return None
     rough = steps[even].mean()
     errors = np.abs(steps - rough)
-    jitter = np.clip(3 * np.quantile(errors * (errors > grid), 0.7) / rough, _JITTER_STEPS, 0.5)
+    jitter = np.clip(6 * np.quantile(errors * (errors > grid), 0.7) / rough, _JITTER_STEPS, 0.5)
     even &= errors <= np.maximum(2.01 * grid, jitter * rough)
     if not even.any():
         return None
@@ -61,9 +63,12 @@ def _even_steps(steps: np.ndarray, grid: np.ndarray) -> np.ndarray:
     typical = np.quantile(steps, 0.5, method="lower")
     errors = np.abs(steps - typical)
     close = errors <= 0.45 * typical
-    # Where the step is one unit of the last digit, a rare double step is a missing row.
+    # Where the step is one unit of the last digit, a rare double step is a missing row,
+    # unless it comes as regularly as rounding would bring it.
     is_one_unit = np.isclose(grid, typical, rtol=1e-3, atol=0)
-    if is_one_unit.any() and (~close[is_one_unit]).sum() <= max(1, 0.05 * is_one_unit.sum()):
+    odd = np.flatnonzero(is_one_unit & ~close)
+    is_regular = len(odd) > 3 and np.ptp(np.diff(odd)) <= 1
+    if len(odd) <= max(1, 0.05 * is_one_unit.sum()) and not is_regular:
         grid = np.where(is_one_unit, 0, grid)
     return close | ((errors <= 1.01 * grid) & (steps >= 0))
 
@@ -88,28 +93,41 @@ def _fitted_step(stamps: np.ndarray, even: np.ndarray, stated_step: float | None
 
 
 def _rounding_of_steps(stamps: np.ndarray) -> np.ndarray:
-    """For each step, the unit to which its stamps were rounded. That may grow with each decade."""
-    decades = np.floor(np.log10(np.maximum(np.abs(stamps), 1e-99)))
-    found, members, counts = np.unique(decades, return_inverse=True, return_counts=True)
-    units = np.array([_rounding(stamps[decades == decade], decade) for decade in found])
-    common = counts.argmax()  # a few stamps may be round by chance
-    few = counts < 8
-    units[few] = np.minimum(units, units[common] * 10 ** (found > found[common]))[few]
-    grid = np.minimum.accumulate(units[::-1])[::-1][members]  # small stamps are never coarser
+    """For each step, the unit to which its stamps were rounded.
+
+    A number is printed to so many decimals or to so many digits. The finest of each that the
+    stamps show bounds the unit, even in a decade whose few stamps are round by chance.
+    """
+    sizes = np.abs(stamps)
+    decades = np.floor(np.log10(np.maximum(sizes, 10.0**_LOWEST_DECADE))).astype(int)
+    members = decades - _LOWEST_DECADE
+    groups = {member: sizes[members == member] for member in np.flatnonzero(np.bincount(members))}
+    powers = {member: 10.0 ** (member + _LOWEST_DECADE) for member in groups}
+    seen = {member: _last_digit(groups[member], powers[member]) for member in groups if member}
+    absolute = min(seen.values(), default=math.inf)
+    relative = min((unit / powers[member] for member, unit in seen.items()), default=0)
+    units = np.zeros(members.max() + 1)
+    for member, group in groups.items():
+        unit = max(absolute, relative * powers[member], 2 * np.spacing(group.max()))
+        units[member] = unit + _single_precision_unit(group, unit)
+    grid = units[members]
     return np.maximum(grid[1:], grid[:-1])
 
 
-def _rounding(stamps: np.ndarray, decade: float) -> float:
-    largest = np.abs(stamps).max()
-    unit = 2 * float(np.spacing(largest))
-    for power in 10.0 ** (decade - np.arange(13)):
-        if all(_on_grid(part, power) for part in (stamps[:64], stamps)):
-            unit = power
+def _last_digit(sizes: np.ndarray, decade: float) -> float:
+    for unit in decade / 10.0 ** np.arange(14):
+        if _on_grid(sizes[:64], unit) and _on_grid(sizes, unit):
             break
-    single_unit = float(np.spacing(np.float32(min(largest, 1e38))))
-    with np.errstate(over="ignore"):
-        were_single = (np.abs(stamps - stamps.astype(np.float32)) <= 0.51 * unit).all()
-    return unit + single_unit if were_single and single_unit > unit else unit
+    return unit
+
+
+def _single_precision_unit(sizes: np.ndarray, printed_unit: float) -> float:
+    """Zero unless the stamps were single-precision numbers before they were printed."""
+    if not printed_unit < sizes.max() * 2.0**-23 < 1e30:
+        return 0.0
+    singles = sizes.astype(np.float32)
+    unit = float(np.spacing(singles.max()))
+    return unit * bool(unit > printed_unit and np.abs(sizes - singles).max() <= printed_unit)
 
 
 def _on_grid(stamps: np.ndarray, unit: float) -> bool:
@@ -157,9 +175,9 @@ class Segmenter:
         """By how many steps each stamp is later than it should be; zero where there is no gap."""
         if self._axis is None:
             return np.zeros(len(stamps))
-        before = stamps[0] - self._axis.step if self._last_stamp is None else self._last_stamp
-        stamps = np.concatenate([[before], stamps])
+        stamps = np.append(stamps[0] if self._last_stamp is None else self._last_stamp, stamps)
         gaps = self._axis.gaps(stamps)
+        gaps[0] &= self._last_stamp is not None
         unexplained = gaps & (unread == 0)
         if unexplained.sum() > 16:
             crowded = np.convolve(unexplained, np.ones(32), "valid") > 16

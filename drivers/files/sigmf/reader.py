@@ -109,7 +109,15 @@ def _capture(meta: Fields, data: IO[bytes], size_bytes: int) -> Capture:
         )
     chunks = _chunks(header, captures, data, sample_type, len(names), count)
     identity = str(header.get("core:hw") or "SigMF")
-    return Capture(identity, names, rate_hz and float(rate_hz), count, chunks, warnings)
+    return Capture(
+        identity,
+        names,
+        rate_hz and float(rate_hz),
+        count,
+        chunks,
+        warnings,
+        has_recorded_warnings=True,
+    )
 
 
 def _captures(meta: Fields) -> list[Fields]:

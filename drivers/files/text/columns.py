@@ -92,6 +92,7 @@ def unread_columns(headings: Mapping[int, Heading], numeric: Sequence[int]) -> l
         heading.name
         for column, heading in headings.items()
         if column not in numeric
+        and (column > numeric[0] or numeric[0] - 1 in headings)  # not a setting beside the table
         and not (expected.fullmatch(name := plain(heading.name)) or _BOOKKEEPING.fullmatch(name))
     ]
 
@@ -169,7 +170,9 @@ def _take_time(
             f"its settings give {1 / stated_s:g} S/s but its times {1 / roles.interval_s:g} S/s; "
             "the times are believed unless --sample-rate is given"
         )
-    elif roles.is_assumed and (heading.unit_text or not is_named_time(heading)):
+    elif roles.is_assumed and (
+        heading.unit_text or not (is_named_time(heading) or heading.name == "t")
+    ):
         roles.warnings.append(
             f"{label if heading.name else f'column {column + 1}'} rises evenly and is taken as "
             "time in seconds; give --sample-rate if it is not"

@@ -12,7 +12,7 @@ from drivers.files.text.table import Table
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]+|//) *")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:^|\s)in ([^\s(\[]+)|/ ?([^/]+))")
 _UNIT_SUFFIX = re.compile(r".+[_ -]([^_ -]+)")
-_NAME_KEYS = ("tracename", "source", "channel", "channelname", "signalname")
+_NAME_KEYS = ("tracename", "source", "channel", "channelname", "signalname", "data")
 _UNIT_KEYS = ("vunit", "verticalunit", "verticalunits", "yunit", "yunits", "yunitlabel", "unit")
 _TIME_UNIT_KEYS = ("hunit", "horizontalunit", "horizontalunits", "xunit", "xunits", "timeunit")
 
@@ -33,17 +33,7 @@ def read_headings(
     table: Table, above: Sequence[str], settings: Sequence[Sequence[str]]
 ) -> dict[int, Heading]:
     """A heading for each column that has numbers or a name. `settings` are rows of key, values."""
-    names: list[str] = []
-    units: list[str] = []
-    for line in [line for line in above if re.search(r"\w", line)][:-4:-1]:
-        cells = _aligned_cells(without_comment_mark(line), table)
-        own = [cells[column] for column in table.numeric]
-        if not units and _are_units(own):
-            units = cells
-        elif not names and _are_names(own, table, cells[0]):
-            names = cells
-        elif names or (sum(map(bool, cells)) > 1 and not _COMMENT_MARK.match(line)):
-            break  # a remark may stand between the names and the rows, but no setting
+    names, units = _names_and_units(table, above)
     own = [_cell(names, column) for column in table.numeric]
     if len(set(own)) < len(own) or own[-1].lower() in ("", "value"):
         stated_names = _setting_for_each_channel(settings, _NAME_KEYS, table)
@@ -58,6 +48,29 @@ def read_headings(
 
 def stated_time_unit(settings: Sequence[Sequence[str]]) -> str:
     return next(iter(_values(settings, _TIME_UNIT_KEYS)), "")
+
+
+def _names_and_units(table: Table, above: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The two rows, in either order, among the last lines above the table."""
+    names: list[str] = []
+    units: list[str] = []
+    for line in [line for line in above if re.search(r"\w", line)][:-4:-1]:
+        cells = _aligned_cells(without_comment_mark(line), table)
+        own = [cells[column] for column in table.numeric]
+        if not units and _are_units(own):
+            units = cells
+        elif not names and _are_names(own, table, cells[0]):
+            names = cells
+        elif not units and _is_time_unit(names, table) and _are_names(own, table, cells[0]):
+            names, units = cells, names  # units that we do not know, as in ms,counts,counts
+        elif names or (sum(map(bool, cells)) > 1 and not _COMMENT_MARK.match(line)):
+            break  # a remark may stand between the names and the rows, but no setting
+    return names, units
+
+
+def _is_time_unit(cells: Sequence[str], table: Table) -> bool:
+    unit = parse_unit(_cell(cells, table.numeric[0]))
+    return unit is not None and unit.quantity == "s"
 
 
 def _cell(cells: Sequence[str], column: int) -> str:

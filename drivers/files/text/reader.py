@@ -82,7 +82,7 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
         for index in table.stray_lines[:1]
     ]
     if unread := columns.unread_columns(headings, table.numeric):
-        warnings.append(f"no numbers under {listing(unread)}, so it is not taken as a channel")
+        warnings.append(f"not taken as a channel, for lack of numbers: {listing(unread)}")
     header_bytes = sum(len(line) + 1 for line in head.text.split(b"\n", table.start)[:-1])
     return _Layout(
         BodyParser(table, table.numeric, width, typical),

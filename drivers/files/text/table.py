@@ -165,6 +165,8 @@ def _commas_are_decimal(
         return False
     if has_signs_of_it or stated_channels:
         return has_signs_of_it or stated_channels == 1
+    if len(set(map(len, fractions))) > 1 and any(re.fullmatch(r"\d+0", cell) for cell in fractions):
+        return False  # fractions are either all of one length, or end in no zero
     firsts = [int(cells[0]) for cells in rows[:8]]
     if (header and "," in header[-1].rstrip(",")) or sorted(set(firsts)) == firsts:
         return False

@@ -124,6 +124,13 @@ LAYOUTS = {
     "rate with thousands": ("fs = 2,500,000 Hz\np,r\n", "{a},{b}", ("p", "r"), RATE_HZ),
     "numbers above the header": ("300,2\np,r\n", "{a},{b}", ("p", "r"), None),
     "channels called A and B": ("Time,A,B\n", "{t},{a},{b}", ("A", "B"), RATE_HZ),
+    "units that are not known": ("Time,p,r\nms,arb,arb\n", "{ms},{a},{b}", ("p", "r"), RATE_HZ),
+    "names beside settings": (
+        "Record Length,6,,Source,C1,C2\nModel,SDS,,Second,Volt,Volt\n",
+        ",,,{t},{a},{b}",
+        ("C1", "C2"),
+        RATE_HZ,
+    ),
     "bare": ("", "{a},{b}", ("CH1", "CH2"), None),
 }
 

@@ -92,6 +92,21 @@ def test_rounded_times_give_the_rate_and_no_false_gap(rate_hz, start_steps, digi
     assert not axis.gaps(stamps).any()
 
 
+@pytest.mark.parametrize("start_s", [0, -1e-3])
+@pytest.mark.parametrize(
+    ("digits", "rate_hz"), [("{:.2E}", 1e7), ("{:.6f}", 1e7), ("{:.6f}", 9.7e5), ("{:.6f}", 3e5)]
+)
+def test_times_as_coarse_as_excel_leaves_them_still_give_the_rate(
+    tmp_path, digits, rate_hz, start_s
+):
+    rows = [digits.format(start_s + n / rate_hz) + ",0.5\n" for n in range(20000)]
+    (tmp_path / "t.csv").write_text("Time,p\n" + "".join(rows))
+    contents = read(tmp_path / "t.csv")
+    assert contents.rate_hz == pytest.approx(rate_hz, rel=1e-5)
+    assert contents.segment_lengths == [20000]
+    assert ("gap would not show" in contents.warnings) == (rate_hz > 5e5)
+
+
 @seeded
 @given(
     rate_hz=st.sampled_from([1e6, 48e3, 1e7 / 3, 39992.3219]),
