@@ -10,7 +10,7 @@ import orjson
 from drivers.errors import CaptureError
 from drivers.files.text.cells import SPACES
 from drivers.files.text.lines import Block
-from drivers.files.text.table import Columns, Table, starts_every_row
+from drivers.files.text.table import Table, starts_every_row
 
 _LINES_TAKEN_SINGLY = 32
 _NUMBER_BYTES = b"0123456789+-.eE "
@@ -35,17 +35,18 @@ def joined(parts: list[Rows]) -> Rows:
 
 
 class BodyParser:
-    """Reads the given columns of a table that is `width` columns wide."""
+    """Reads the numeric columns of a table that is `width` columns wide."""
 
-    def __init__(self, table: Table, columns: Columns, width: int, line: str) -> None:
-        """`line` is a typical row: the others are expected to begin and end as it does."""
-        self._dialect, self._columns, self._width = table.dialect, list(columns), width
-        self._cell_count = len(self._dialect.split(line))
+    def __init__(self, table: Table, width: int) -> None:
+        self._dialect, self._columns, self._width = table.dialect, list(table.numeric), width
+        typical = table.rows[len(table.rows) // 2]
+        self._is_numeric = np.zeros(max(len(typical), table.numeric[-1] + 1), bool)
+        self._is_numeric[self._columns] = True
+        self._empty_columns = [
+            n for n, cell in enumerate(typical) if not (cell or n in table.numeric)
+        ]
         self._has_labels = starts_every_row(table.rows)
         self._last_cells = [cells[table.numeric[-1]] for cells in table.rows]
-        filler = self._dialect.delimiter + " "
-        self._lead = line[: len(line) - len(line.lstrip(filler))].rstrip(" ").encode()
-        self._tail = line[len(line.rstrip(filler)) :].encode()
         marks = (self._dialect.decimal + self._dialect.delimiter).encode()
         self._to_plain = bytes.maketrans(marks, b". " if marks.endswith(b" ") else b".,")
 
@@ -61,54 +62,47 @@ class BodyParser:
 
     def _in_bulk(self, block: Block) -> np.ndarray | None:
         """The values, if every line is a plain row."""
-        text, count, dialect = block.text, len(block.line_numbers), self._dialect
-        if count == 0 or (dialect.decimal == "," and b"." in text):
+        count, width = len(block.line_numbers), len(self._columns)
+        text = self._with_points_and_commas(block.text)
+        if text and not self._is_numeric.all():
+            text = self._numeric_cells(text, count)
+        separators = (b"," * (width - 1) + b"\n") * count
+        if not text or text.isspace() or text.translate(None, _NUMBER_BYTES) != separators:
             return None
-        if dialect.delimiter == dialect.decimal:
-            return None
-        if dialect.delimiter != ",":
-            if dialect.decimal != "," and b"," in text:
-                return None
-            text = text.translate(self._to_plain)
-        if dialect.delimiter == SPACES:
-            text = _with_commas_for_spaces(text)
-        values = self._as_json(text, count)
-        return self._with_numpy(text, count) if values is None else values
-
-    def _as_json(self, text: bytes, count: int) -> np.ndarray | None:
-        """Rows of bare numbers are nearly a JSON list, which parses several times faster."""
-        if b'"' in text:
-            text = text.replace(b'"', b"")
-        if self._dialect.delimiter != SPACES:
-            lead, tail = (ends.translate(self._to_plain) for ends in (self._lead, self._tail))
-            if lead:
-                text = _trimmed(b"\n" + text, b"\n" + lead, count)[1:]
-            if tail:
-                text = _trimmed(text, tail + b"\n", count)
-        if text.translate(None, _NUMBER_BYTES) != (b"," * (len(self._columns) - 1) + b"\n") * count:
-            return None
-        try:
+        try:  # such rows are nearly a JSON list, which parses several times faster
             numbers = orjson.loads(_json_list(text).data)
-        except orjson.JSONDecodeError:
-            return None
-        if len(numbers) != count * len(self._columns):
-            return None
-        return np.fromiter(numbers, float, len(numbers)).reshape(count, -1)
-
-    def _with_numpy(self, text: bytes, count: int) -> np.ndarray | None:
-        """For rows with text beside the numbers, or numbers such as 007 and .5."""
-        if text.count(b",") != count * (self._cell_count - 1) or b"#" in text:
-            return None
-        lines = text.decode("latin-1").split("\n")[:-1]
-        if not self._has_labels and any(line[0] != "," for line in lines if line):
-            return None
+            return np.fromiter(numbers, float, len(numbers)).reshape(count, width)
+        except ValueError:  # numbers such as 007 and .5, or an empty cell
+            pass
         try:
-            values = np.loadtxt(
-                lines, delimiter=",", usecols=self._columns, comments=None, quotechar='"', ndmin=2
-            )
+            return np.loadtxt(text.decode().splitlines(), delimiter=",").reshape(count, width)
         except ValueError:
             return None
-        return values if len(values) == count else None
+
+    def _with_points_and_commas(self, text: bytes) -> bytes:
+        """The text as plain CSV; nothing if it holds a mark that would then change its meaning."""
+        delimiter, decimal = self._dialect.delimiter, self._dialect.decimal
+        foreign = {".", ",", "#", "%"} - {delimiter, decimal}
+        if delimiter == decimal or any(mark.encode() in text for mark in foreign):
+            return b""
+        if delimiter != "," or b'"' in text:
+            text = text.translate(self._to_plain, b'"')
+        return _with_commas_for_spaces(text) if delimiter == SPACES else text
+
+    def _numeric_cells(self, text: bytes, count: int) -> bytes:
+        """The text without its other columns; nothing if a line is shaped unlike a row."""
+        codes = np.frombuffer(text, np.uint8).copy()
+        ends: np.ndarray = np.flatnonzero((codes == ord(",")) | (codes == ord("\n")))
+        if len(ends) != count * len(self._is_numeric):
+            return b""
+        lengths = np.diff(ends, prepend=-1).reshape(count, -1)
+        ends = ends.reshape(count, -1)
+        spare = lengths[:, self._empty_columns] - 1
+        is_filled = spare > (codes[ends[:, self._empty_columns] - 1] == ord(" "))
+        if is_filled.any() or (codes[ends[:, -1]] != ord("\n")).any():
+            return b""
+        codes[ends[:, self._columns[-1]]] = ord("\n")
+        return codes[np.repeat(np.tile(self._is_numeric, count), lengths.ravel())].tobytes()
 
     def _singly(self, block: Block) -> Rows:
         rows, numbers, text_lines = [], [], []
@@ -174,14 +168,10 @@ def _json_list(text: bytes) -> np.ndarray:
     return codes
 
 
-def _trimmed(text: bytes, filler: bytes, count: int) -> bytes:
-    """The text with the same filler taken off each line; nothing if a line lacks it."""
-    trimmed = text.replace(filler, b"\n")
-    return trimmed if len(text) - len(trimmed) == count * (len(filler) - 1) else b""
-
-
 def _with_commas_for_spaces(text: bytes) -> bytes:
     codes = np.frombuffer(text, np.uint8).copy()
     is_space = (codes == ord(" ")) | (codes == ord("\t"))
     codes[1:][is_space[1:] & (codes[:-1] > ord(" "))] = ord(",")
-    return codes.tobytes().translate(None, b" \t").replace(b",\n", b"\n")
+    text = codes.tobytes().translate(None, b" \t")
+    is_padded = (is_space[:-1] & (codes[1:] == ord("\n"))).any()
+    return text.replace(b",\n", b"\n") if is_padded else text

@@ -78,9 +78,9 @@ def read_blocks(stream: BinaryIO) -> Iterator[Block]:
         held_back = b"\r" if text.endswith(b"\r") else b""  # its line feed may be in the next piece
         text = text.removesuffix(held_back)
         if b"\r" in text:
-            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            text = _with_line_feeds(text)
         whole = text.rfind(b"\n") + 1
-        lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == 10), prepend=-1)
+        lengths = np.diff(np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")), prepend=-1)
         too_long = np.append(lengths, len(text) - whole) > MAX_LINE_BYTES
         if too_long.any():
             raise CaptureError(
@@ -96,6 +96,13 @@ def read_blocks(stream: BinaryIO) -> Iterator[Block]:
         first_line += len(lengths)
     if last := rest.rstrip(_PADDING.encode() + b"\r"):
         yield Block(last + b"\n", np.array([first_line]), not rest.endswith(b"\r"))
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    codes = np.frombuffer(text + b" ", np.uint8)
+    if ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
+        return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.replace(b"\r", b"")  # the usual case, and several times faster
 
 
 def _narrow_pieces(stream: BinaryIO) -> Iterator[bytes]:

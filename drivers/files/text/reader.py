@@ -75,7 +75,6 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
     stated = settings.setting_rows(table, lines)
     headings = header.read_headings(table, lines[: table.start], stated)
     table = _with_sparse_columns(table, headings, lines)
-    typical = next(line for line in reversed(lines) if table.dialect.split(line) in table.rows)
     width = max(*headings, *(column for column, cell in enumerate(table.rows[0]) if cell)) + 1
     warnings = [
         f"line {head.line_numbers[index]} holds numbers, but is taken as part of the header"
@@ -85,7 +84,7 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
         warnings.append(f"not taken as a channel, for lack of numbers: {listing(unread)}")
     header_bytes = sum(len(line) + 1 for line in head.text.split(b"\n", table.start)[:-1])
     return _Layout(
-        BodyParser(table, table.numeric, width, typical),
+        BodyParser(table, width),
         _with_stated_units(table, headings, header.stated_time_unit(stated)),
         head.split_at(header_bytes)[1],
         settings.stated_interval_s(stated, table.dialect),
