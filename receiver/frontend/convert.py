@@ -53,23 +53,6 @@ def _kernel_type(dtype: np.dtype) -> np.dtype:
 
 
 @inlined
-def take_anchors(raw: Raw, first: int, count: int, lanes: np.ndarray) -> None:
-    """A lane that wants an anchor takes its next sound sample.
-
-    Subtracting the anchor before rounding to float32 keeps a small signal on a large DC level.
-    """
-    for index in range(len(lanes)):
-        lane = lanes[index]
-        row = first
-        while lane.wants_anchor and row < first + count:
-            value = np.float64(raw.scalars[row * raw.row_step + raw.lane_offsets[index]])
-            if abs(value) <= ABSURD:
-                lane.anchor = value
-                lane.wants_anchor = False
-            row += 1
-
-
-@inlined
 def convert(
     raw: Raw, first: int, count: int, lanes: np.ndarray, width: int, rows: np.ndarray, at: int
 ) -> None:

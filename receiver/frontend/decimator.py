@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from receiver import simd
+from receiver.frontend.anchors import take_anchors
 from receiver.frontend.cascade import BATCH, Cascade, new_cascade, run_stages, settle
-from receiver.frontend.convert import Raw, convert, take_anchors
+from receiver.frontend.convert import Raw, convert
 from receiver.frontend.design import Stage
 from receiver.frontend.health import FAULT_TEXTS, Health, Log, check_frame, new_health
 from receiver.jit import inlined, lean_kernel
@@ -48,7 +49,7 @@ class Decimator:
         self._slack = self._frame_rows // self._decimation + sum(
             len(taps) // factor + BATCH + 2 for factor, taps in stages
         )
-        self._log = Log(-np.inf, np.inf, np.empty((0, 4), np.int64), np.zeros(1, np.int64))
+        self._log = Log((-np.inf, np.inf), np.empty((0, 4), np.int64), np.zeros(1, np.int64))
         self._taken = self._made = 0
 
     def process(
@@ -57,7 +58,7 @@ class Decimator:
         """A new array of `held` and the outputs that `raw` completes, and the faults found."""
         # The kernel is compiled for a type of samples, so the flush hands it none of that type.
         self._no_samples = raw._replace(scalars=raw.scalars[:0], rows=0)
-        self._log = Log(*clip_codes, *self._log[2:])
+        self._log = self._log._replace(rails=clip_codes)
         return self._run(raw, held, -1)
 
     def flush(self, held: np.ndarray) -> tuple[np.ndarray, list[Fault]]:

@@ -5,25 +5,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from receiver import simd
+from receiver.frontend.anchors import review_anchor
+from receiver.frontend.clipping import is_clipping
 from receiver.frontend.convert import ABSURD
 from receiver.jit import inlined
 
-FAULT_TEXTS = ("has NaN or infinite samples", "is clipping", "is dead")
-_FAULT_NUMBERS: Any = np.arange(3)  # not literals, for each of which numba compiles anew
-_UNSOUND, _CLIPPING, _DEAD = _FAULT_NUMBERS
+FAULT_TEXTS = (
+    "has NaN or infinite samples",
+    "is clipping",
+    "is dead",
+    "looks dead: its level and noise are far below the others'",
+)
+_FAULT_NUMBERS: Any = np.arange(4)  # not literals, for each of which numba compiles anew
+_UNSOUND, _CLIPPING, _DEAD, _DARK = _FAULT_NUMBERS
 
 _LONGEST_NOTICE_FRAMES = 16
-_RECORD_FRAMES = 4096
-"""A record extreme is forgotten this often, so that one spike does not hide clipping for good."""
-_SPARED_DC = 64
-_LOST_ANCHOR = 4096
-"""Both are DC levels in units of a frame's peak-to-peak swing."""
+_DARK_LEVEL, _DARK_SWING = 1 / 30, 1 / 8
+"""Of the brightest channel's."""
 
 _LANE = np.dtype(
     [
-        *((name, "f8") for name in ("anchor", "mean", "record_low", "record_high")),
-        ("constant_frames", "i8"),
-        ("adrift_frames", "i8"),
+        *((name, "f8") for name in ("anchor", "mean", "swing", "record_low", "record_high")),
+        *((name, "i8") for name in ("constant_frames", "adrift_frames", "dark_frames")),
         ("wants_anchor", "?"),
     ],
     align=True,
@@ -45,8 +48,8 @@ class Health(NamedTuple):
 class Log(NamedTuple):
     """What one call is told, and what it finds."""
 
-    clip_low: float
-    clip_high: float
+    rails: tuple[float, float]
+    """Codes at or beyond these have clipped. Both are infinite where they are not known."""
     entries: np.ndarray
     """Rows of first frame, end frame, channel, fault."""
     length: np.ndarray
@@ -77,12 +80,14 @@ def check_frame(
             if mended:
                 _report(health, log, frame, index // parts, _UNSOUND)
             lane.constant_frames = lane.constant_frames + 1 if low == high and not mended else 0
-            lane.mean = total / count
-            if _is_clipping(values, lane, low, high, log, frame):
+            lane.mean, lane.swing = total / count, high - low
+            if is_clipping(values, lane, low, high, log.rails, frame):
                 _report(health, log, frame, index // parts, _CLIPPING)
             if health.uses_anchors:
-                _review_anchor(values, lane, high - low, frame, health.dead_frames)
+                review_anchor(values, lane, frame, health.dead_frames)
     _check_for_dead(health, log, frame, parts)
+    if parts == 1:
+        _check_for_dark(health, log, frame)
 
 
 @inlined
@@ -126,55 +131,6 @@ def _sweep_and_mend(values: np.ndarray, lane: Any) -> tuple[float, float, float,
 
 
 @inlined
-def _is_clipping(
-    values: np.ndarray, lane: Any, low: float, high: float, log: Log, frame: int
-) -> bool:
-    if log.clip_low > -np.inf or log.clip_high < np.inf:
-        floor, ceiling = log.clip_low - lane.anchor, log.clip_high - lane.anchor
-        return bool(low <= np.float32(floor) or high >= np.float32(ceiling))
-    if frame % _RECORD_FRAMES == 0:
-        lane.record_low, lane.record_high = np.inf, -np.inf
-    swing, least, most = high - low, low + lane.anchor, high + lane.anchor
-    piled_up = least < lane.record_low + swing / 1000 and _piles_up(values, low, swing)
-    piled_up |= most > lane.record_high - swing / 1000 and _piles_up(values, high, swing)
-    lane.record_low, lane.record_high = min(lane.record_low, least), max(lane.record_high, most)
-    return piled_up
-
-
-@inlined
-def _piles_up(values: np.ndarray, extreme: float, swing: float) -> bool:
-    """Whether far more values are at the extreme than at the level next to it.
-
-    Quantising alone cannot do that: even the crest of a sine holds only 2.4 times as many.
-    """
-    at_extreme, at_next, step = 0, 0, np.inf
-    for value in values:
-        distance = abs(value - extreme)
-        if distance == 0:
-            at_extreme += 1
-        elif distance <= step:
-            at_next = at_next + 1 if distance == step else 1
-            step = distance
-    return at_extreme >= 4 + 4 * at_next and step < swing / 12
-
-
-@inlined
-def _review_anchor(values: np.ndarray, lane: Any, swing: float, frame: int, patience: int) -> None:
-    if frame == 0 and swing > 0:
-        # Give back as much DC as float32 has room for. Input without DC is then given none, and
-        # a real level stays plain to see.
-        spared = min(max(lane.anchor, -_SPARED_DC * swing), _SPARED_DC * swing)
-        anchor = np.float32(lane.anchor - spared)
-        for row in range(len(values)):
-            values[row] += lane.anchor - anchor
-        lane.mean += lane.anchor - anchor
-        lane.anchor = anchor
-    is_adrift = abs(lane.mean) > _LOST_ANCHOR * swing > 0
-    lane.adrift_frames = lane.adrift_frames + 1 if is_adrift else 0
-    lane.wants_anchor |= lane.adrift_frames >= patience
-
-
-@inlined
 def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
     for channel in range(len(health.notices)):
         first, last = health.lanes[channel * parts], health.lanes[(channel + 1) * parts - 1]
@@ -182,6 +138,22 @@ def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
             _report(health, log, frame, channel, _DEAD)
             for lane in first, last:  # anchored on its own level, it is exactly zero
                 lane.wants_anchor |= health.uses_anchors and lane.mean != 0
+
+
+@inlined
+def _check_for_dark(health: Health, log: Log, frame: int) -> None:
+    """A photodiode without light still has its amplifier's noise, but it has lost its DC."""
+    lanes, level, swing = health.lanes, 0.0, 0.0
+    for lane in lanes:
+        if abs(lane.anchor + lane.mean) > max(level, lane.swing):
+            level, swing = abs(lane.anchor + lane.mean), lane.swing
+    for channel in range(len(lanes)):
+        lane = lanes[channel]
+        is_dark = abs(lane.anchor + lane.mean) < _DARK_LEVEL * level
+        is_dark &= 0 < lane.swing < _DARK_SWING * swing
+        lane.dark_frames = lane.dark_frames + 1 if is_dark else 0
+        if lane.dark_frames >= health.dead_frames:
+            _report(health, log, frame, channel, _DARK)
 
 
 @inlined

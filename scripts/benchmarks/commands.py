@@ -54,6 +54,8 @@ def _replay(session: Session, skewed: bool) -> Row:
         raise RuntimeError(f"the replay lost symbols: {summary}")
     ser = taken.score(np.load(out / "symbols.npy", mmap_mode="r")[-len(taken.sent) :]).ser
     taps = json.loads((out / "blocks.jsonl").read_text().splitlines()[-1])["taps"]
+    if seconds[1] <= seconds[0]:
+        raise RuntimeError("the short replay took longer than the long one: the machine is busy")
     rate_hz = (loops - 1) * len(taken.samples) / (seconds[1] - seconds[0])
     against = f"{session.against_peer(rate_hz)}; SER {ser:.4f}, taps {taps}"
     return megasamples(rate_hz), against

@@ -49,7 +49,7 @@ def _told_to_peer() -> str:
     bench, settings = taken.bench, taken.settings
     weights = np.linalg.solve(bench.covariance, bench.h)
     weights = weights.conj() / np.vdot(bench.h, weights) * np.exp(-1j * bench.carrier_phase_rad)
-    weights *= 2 * bench.volts_per_code * modulation_named(settings.modulation).power ** 0.5
+    weights *= 2 * (bench.volts_per_code or 1) * modulation_named(settings.modulation).power ** 0.5
     names = "sample_rate_hz", "symbol_rate_hz", "carrier_hz", "rolloff"
     link = {name: getattr(settings, name) for name in names}
     return json.dumps(link | {"weights": [(each.real, each.imag) for each in weights]})
