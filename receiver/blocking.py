@@ -11,8 +11,9 @@ from receiver.frontend import Notice
 from receiver.sync.link import Link
 from receiver.sync.run import Gap, Reading, Run
 
+_IDLE_SHARE = 0.05
 _LEAK = "the references carry much of the signal: check the roles and the wiring"
-_LEAKED_SHARE = 0.4
+_LEAKED_SHARE = 0.25
 _FADED_SHARE = 0.01
 """A channel whose noise has fallen to this share of what it was has lost its light."""
 
@@ -79,6 +80,12 @@ class BlockCutter:
             block.pattern_place, block.phase_resolved = runs[0].pattern_place, True
         block.warnings += dict.fromkeys(text for run in runs for text in run.warnings)
         self._describe(block, runs[-1].reading)
+        noise_variance = sum(run.noise_variance * len(run) for run in runs) / count
+        measure(block, self._link.modulation.power, noise_variance)
+        if (probe_snr := runs[-1].reading.probe_snr) > 0:
+            block.gain_db = 10 * math.log10(
+                self._link.modulation.power / noise_variance / probe_snr
+            )
         return block
 
     def _block(self, position: float, end: float) -> Block:
@@ -104,7 +111,6 @@ class BlockCutter:
         link, settings = self._link, self._link.settings
         block.h, block.weights, block.covariance = reading.h, reading.weights, reading.covariance
         block.taps, block.iterations = reading.taps, reading.iterations
-        measure(block, link.modulation.power, reading.noise_variance)
         rate_hz = settings.sample_rate_hz / link.decimation * (-1 if settings.invert else 1)
         block.carrier_offset_hz = reading.carrier_step_rad / (2 * math.pi) * rate_hz
         block.clock_ppm = (link.period / reading.period - 1) * 1e6
@@ -112,9 +118,12 @@ class BlockCutter:
 
     def _faults(self, reading: Reading) -> list[str]:
         texts = [_LEAK] if reading.reference_share > _LEAKED_SHARE else []
-        for channel, noise in enumerate(reading.covariance.diagonal().real.tolist()):
+        noises = reading.covariance.diagonal().real.tolist()
+        faint = _FADED_SHARE * sorted(noises)[len(noises) // 2]
+        for channel, noise in enumerate(noises):
             fault, usual = reading.faults[channel], self._usual_noise[channel]
-            if fault == DEAD or noise < _FADED_SHARE * usual:
+            faded = noise < _FADED_SHARE * usual or (noise < faint and _is_idle(reading, channel))
+            if fault == DEAD or faded:
                 texts.append(f"channel {self._numbers[channel]} is dead")
             elif fault != HEALTHY:
                 texts.append(
@@ -125,14 +134,19 @@ class BlockCutter:
         return texts
 
 
+def _is_idle(reading: Reading, channel: int) -> bool:
+    """Whether a channel has neither signal nor any noise in common with another."""
+    noises = reading.covariance.diagonal().real
+    shared = np.abs(reading.covariance[channel]) ** 2 > _IDLE_SHARE * noises * noises[channel]
+    has_signal = abs(reading.h[channel]) ** 2 > _IDLE_SHARE**2 * noises[channel]
+    return np.count_nonzero(shared) <= 1 and not has_signal
+
+
 def measure(block: Block, power: float, noise_variance: float) -> None:
-    """Fill in a block's SNR, EVM and gain, from its arrays and the combiner's noise variance."""
-    assert block.h is not None and block.covariance is not None
+    """Fill in a block's SNR and EVM."""
     misses = block.soft - block.symbols
     block.evm = math.sqrt(float(np.vdot(misses, misses).real) / (block.count * power))
     block.snr_db = 10 * math.log10(power / noise_variance)
-    signal, noise = abs(block.h[0]) ** 2 * noise_variance, block.covariance[0, 0].real
-    block.gain_db = 10 * math.log10(noise / signal) if signal > 0 and noise > 0 else None
 
 
 def _joined(arrays: list) -> np.ndarray:

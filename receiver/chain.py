@@ -1,5 +1,7 @@
 """The whole signal chain, on arrays."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from receiver.block import Block
@@ -38,18 +40,31 @@ class Receiver:
         """What has been learnt about the bench, to start another receiver from."""
         return self._halves[1].prior if self._halves else self._first_prior
 
-    def process(self, samples: np.ndarray) -> list[Block]:
-        """Take the next samples, and return the blocks that they complete."""
+    def process(
+        self,
+        samples: np.ndarray,
+        *,
+        volts_per_code: Sequence[float] | None = None,
+        clip_codes: tuple[float, float] | None = None,
+    ) -> list[Block]:
+        """Take the next samples, and return the blocks that they complete.
+
+        `volts_per_code`, one a channel, puts the headers in volts. Samples at or beyond
+        `clip_codes` are reported as clipped; the default is the rails of an integer type.
+        """
         samples = np.asarray(samples)
         if not samples.size:
             return []
         front_end, decoder = self._halves = self._halves or self._build(samples)
         decoder.keep_vectors = self.keep_vectors
-        return [
-            block
-            for first in range(0, len(samples), _PIECE_SAMPLES)
-            for block in decoder.process(front_end.process(samples[first : first + _PIECE_SAMPLES]))
-        ]
+        blocks = []
+        for first in range(0, len(samples), _PIECE_SAMPLES):
+            piece = samples[first : first + _PIECE_SAMPLES]
+            baseband = front_end.process(
+                piece, volts_per_code=volts_per_code, clip_codes=clip_codes
+            )
+            blocks += decoder.process(baseband)
+        return blocks
 
     def flush(self) -> list[Block]:
         """End the segment, and return its last blocks. Later samples follow a gap."""

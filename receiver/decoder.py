@@ -28,7 +28,8 @@ class Decoder:
         roles = settings.roles(channel_count)
         link = self._link = Link(settings, roles, FrontEnd(settings, channel_count).decimation)
         signals, references = len(roles.signal), len(roles.reference)
-        model = prior and model_from(prior, signals, signals + references, link.modulation.power)
+        power = link.modulation.power
+        model = model_from(prior, signals, signals + references, power) if prior else None
         pattern = pattern_named(settings.pattern, settings.modulation) if settings.pattern else None
         self._synchroniser = Synchroniser(link, model, pattern)
         self._cutter = BlockCutter(link)
@@ -90,6 +91,9 @@ class Decoder:
         block.soft, block.weights = combined.soft * turn, combined.weights * turn.conjugate()
         block.symbols = self._link.modulation.nearest_points(block.soft)
         block.iterations = combined.iterations
+        em_snr_db = block.snr_db
         measure(block, self._link.modulation.power, combined.noise_variance)
+        if block.gain_db is not None and block.snr_db is not None and em_snr_db is not None:
+            block.gain_db += block.snr_db - em_snr_db
         if not self.keep_vectors:
             block.vectors = None

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from receiver.jit import inlined, kernel, lean_kernel  # noqa: F401
 
@@ -24,6 +25,7 @@ COMPLEX_LANES = LANES // 2
 Vector = Any
 """How kernels annotate a vector; it exists only in compiled code."""
 
+intrinsic: Any = extending.intrinsic  # callers leave out its first argument
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 
@@ -207,7 +209,7 @@ def lane_sum(vector: Vector) -> float:
 
 
 @inlined
-def times(vector: Vector, factor: complex) -> Vector:
+def times(vector: Vector, factor: complex | np.complex64) -> Vector:
     """Each of the four complex numbers times `factor`."""
     return fma(vector, factor.real, swap_pairs(vector) * pairs(-factor.imag, factor.imag))
 
@@ -221,8 +223,10 @@ def load_halves(typing: Any, array: Any, first: Any, second: Any) -> Any:
         addresses = [_address(context, builder, array, values[0], index) for index in values[1:]]
         halves = [builder.load(builder.bitcast(address, half), align=1) for address in addresses]
         whole = builder.shuffle_vector(*halves, ir.Constant(_INTEGERS, list(range(LANES))))
-        if isinstance(array.dtype, types.Integer):
-            return (builder.sitofp if array.dtype.signed else builder.uitofp)(whole, _FLOATS)
+        if array.dtype in types.integer_domain:
+            return (builder.sitofp if array.dtype in types.signed_domain else builder.uitofp)(
+                whole, _FLOATS
+            )
         return whole if array.dtype == types.float32 else builder.fptrunc(whole, _FLOATS)
 
     if _is_contiguous(array, *types.integer_domain, *types.real_domain):
@@ -251,7 +255,7 @@ def complex_sums(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.fadd(*halves)
 
         neighbours = [0, 1, 8, 9, 4, 5, 12, 13]
-        first, second = fold(*values[:2], neighbours, 2), fold(*values[2:], neighbours, 2)
+        first, second = (fold(values[at], values[at + 1], neighbours, 2) for at in (0, 2))
         return fold(first, second, [0, 1, 2, 3, 8, 9, 10, 11], 4)
 
     return _vector(_vector, _vector, _vector, _vector), generate

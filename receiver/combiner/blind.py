@@ -89,7 +89,7 @@ class EMCombiner:
         return self._result(soft[: len(rows)], means, iterations)
 
     def _padded(self, vectors: np.ndarray) -> np.ndarray:
-        rows = np.require(vectors, np.complex64, "CW")
+        rows = np.require(vectors, np.complex64, ["C", "W"])
         if not math.isfinite(np.vdot(rows, rows).real):
             raise ValueError("the symbol vectors hold NaN, infinite or absurdly large values")
         spare = self._model.width - self._channels

@@ -134,6 +134,19 @@ def prior_of(model: Model, power: float) -> Prior:
     return Prior(model.gains[entries] * math.sqrt(power), covariance, model.taps)
 
 
+def probe_snr(model: Model, noise_variance: float) -> float:
+    """The SNR of the first channel alone, given its noise variance under the model."""
+    entry, count = model.centre_tap * model.width, float(model.state["carried_count"][0])
+    energy = model.carried[-1, -1].real
+    if not (noise_variance > 0 and energy > 0):
+        return 0.0
+    if model.reference_share * count < 4 * model.unknowns:
+        return abs(model.gains[entry]) ** 2 * energy / (count * noise_variance)
+    # The model's gain has absorbed a leak, so ask the channel itself, which is noisier.
+    signal = abs(model.carried[entry, -1]) ** 2 / energy
+    return signal / max(model.carried[entry, entry].real - signal, 1e-9 * signal, 1e-300)
+
+
 @kernel
 def noise_covariance(
     sums: np.ndarray, h: np.ndarray, state: np.ndarray, entries: np.ndarray

@@ -13,6 +13,8 @@ from receiver.simd import LANES, fma, load
 
 PULSE_SLOPE = 1.78
 """The difference between the pulse's slopes a symbol before and after its peak."""
+MOST_CLOCK_ERROR = 0.015
+"""The period is held this near to nominal, which also bounds the filters' scratch space."""
 _PERIOD_WANDER = 1e-13
 """The variance that the period, as a fraction, is allowed to gain each symbol."""
 _LEAST_SYMBOL_VARIANCE = 0.01
@@ -23,6 +25,12 @@ _CENTRING_GAIN = 0.04
 def timing_variance(snr: float, information: float) -> float:
     """Of one symbol's word on the timing, in symbols squared."""
     return max(1 / (PULSE_SLOPE**2 * snr * information), _LEAST_SYMBOL_VARIANCE)
+
+
+@lean_kernel
+def held_period(period: float, nominal: float) -> float:
+    shortest, longest = nominal * (1 - MOST_CLOCK_ERROR), nominal * (1 + MOST_CLOCK_ERROR)
+    return min(period, longest) if period > shortest else shortest
 
 
 @inlined
@@ -55,7 +63,12 @@ def _lean(model: Model) -> float:
 
 @inlined
 def correct_clock(
-    states: np.ndarray, model: Model, late_symbols: float, variance: float, count: int
+    states: np.ndarray,
+    model: Model,
+    late_symbols: float,
+    variance: float,
+    count: int,
+    nominal: float,
 ) -> float:
     """Take in how late `count` symbols were. Return the samples to the next symbol."""
     state = states[0]
@@ -69,5 +82,5 @@ def correct_clock(
     state.timing_variance += count * (2 * covariance + count * state.period_variance)
     state.clock_covariance = covariance + count * state.period_variance
     state.period_variance += count * _PERIOD_WANDER
-    state.period -= period_gain * late
+    state.period = held_period(state.period - period_gain * late, nominal)
     return count * state.period - timing_gain * late

@@ -10,7 +10,7 @@ from receiver.combiner.maximise import maximise
 from receiver.combiner.model import Model
 from receiver.combiner.posterior import efficiency, expect, point_buffer
 from receiver.sync.carrier_loops import GROUP, expected_scores
-from receiver.sync.clock_loop import PULSE_SLOPE, timing_variance
+from receiver.sync.clock_loop import PULSE_SLOPE, held_period, timing_variance
 from receiver.sync.history import History
 from receiver.sync.link import Link, stacked
 from receiver.sync.lock import LEAST_EVIDENCE, SLIGHT_DOUBT
@@ -186,10 +186,11 @@ class Fit:
         errors = (soft[:-1].conj() * means[1:] - soft[1:].conj() * means[:-1]).real
         weight = PULSE_SLOPE * self.link.modulation.power * max(self.information, 0.1)
         late, slope = _line_through(errors / weight)
+        late = min(max(late, -0.5), 0.5)
         # The steady carrier's phase counts from the first symbol, which is about to move.
         self.phases_rad = self.phases_rad - late * self.period * self.carrier_step_rad
         self.position -= late * self.period
-        self.period *= 1 - slope
+        self.period = held_period(self.period * (1 - slope), self.link.period)
 
 
 def _line_through(values: np.ndarray) -> tuple[float, float]:

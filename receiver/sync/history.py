@@ -1,5 +1,7 @@
 """The recent baseband of one segment, so that a lock can reach back to where its signal began."""
 
+import copy
+
 import numpy as np
 
 
@@ -21,6 +23,12 @@ class History:
         first = self.end - self._buffer_origin
         self._buffer[first : first + len(samples)] = samples
         self.end += len(samples)
+
+    def until(self, position: float) -> "History":
+        """A view that ends there, however much has come since."""
+        view = copy.copy(self)
+        view.end = int(min(self.end, position))
+        return view
 
     def forget_before(self, position: float) -> None:
         self.origin = min(max(self.origin, int(position)), self.end)

@@ -59,10 +59,10 @@ class Link:
             return (int(self.settings.taps),)
         return tuple(taps for taps in _AUTO_TAPS if taps * self.width <= _MOST_AUTO_ENTRIES)
 
-    @property
-    def edge_symbols(self) -> int:
-        """Symbols this near the end of a segment have lost too much of their pulse."""
-        return (3 if self.modulation.top_level > 3 else 2) if self.has_clock else 0
+    def edge(self, taps: int) -> float:
+        """Symbols within this many samples of a segment's end have lost too much of their pulse."""
+        symbols = (3 if self.modulation.top_level > 3 else 2) + taps // 2
+        return symbols * self.period if self.has_clock else taps // 2
 
     @cached_property
     def matched_filter(self) -> Resampler:

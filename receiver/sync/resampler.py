@@ -12,8 +12,8 @@ from receiver.jit import inlined, lean_kernel
 from receiver.simd import COMPLEX_LANES, LANES, broadcast, fma, load, store
 from receiver.sync.history import History
 
-_PHASES = 128
-"""Instants are rounded to this many a sample: an error about 60 dB down."""
+_PHASES = 512
+"""Instants are rounded to this many a sample: an error about 70 dB down."""
 _PIECE_ROWS = 144
 
 

@@ -1,6 +1,6 @@
 """What the synchroniser gives out: runs of symbols, and the gaps between locks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 class Reading(NamedTuple):
     """The combiner and the loops, as they stood at the end of a run."""
 
-    noise_variance: float
     taps: int
     h: np.ndarray
     weights: np.ndarray
     covariance: np.ndarray
+    probe_snr: float
+    """Of the first signal channel alone."""
     reference_share: float
     faults: list[int]
     iterations: int
@@ -28,6 +29,7 @@ class Run:
     soft: np.ndarray
     position: float
     period: float
+    noise_variance: float
     reading: Reading
     warnings: tuple[str, ...] = ()
     vectors: np.ndarray | None = None
@@ -44,13 +46,16 @@ class Run:
 
     def part(self, first: int, stop: int | None = None) -> "Run":
         span = slice(first, stop)
-        return replace(
-            self,
-            soft=self.soft[span],
-            position=self.position + first * self.period,
-            vectors=None if self.vectors is None else self.vectors[span],
-            trained=None if self.trained is None else self.trained[span],
-            pattern_place=None if self.pattern_place is None else self.pattern_place + first,
+        return Run(
+            self.soft[span],
+            self.position + first * self.period,
+            self.period,
+            self.noise_variance,
+            self.reading,
+            self.warnings,
+            None if self.vectors is None else self.vectors[span],
+            None if self.trained is None else self.trained[span],
+            None if self.pattern_place is None else self.pattern_place + first,
         )
 
 

@@ -1,5 +1,6 @@
 """Looks through the input, batch by batch, for a window to acquire on."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 
@@ -30,7 +31,8 @@ class Search:
     """Batches end at fixed places, so how the input was cut into chunks makes no difference."""
 
     def __init__(self, link: Link, history: History, acquirer: Acquirer) -> None:
-        self._link, self._history, self._acquirer = link, history, acquirer
+        self._link, self._acquirer = link, acquirer
+        self._whole_history = self._history = history
         self._cell = CELL_SYMBOLS * link.period
         self._hop_cells = min(max(link.settings.block_symbols, 1024), 4096) // CELL_SYMBOLS
         # QAM's carrier shows faintly, and every unknown weight needs its symbols.
@@ -61,6 +63,7 @@ class Search:
     def look(self, limit: float | None = None) -> Fit | None:
         """Try the next batch; or, given the `limit` of the segment, the last one."""
         end, is_last = (self.batch_end, False) if limit is None else (limit, True)
+        self._history = self._whole_history.until(math.inf if is_last else self.samples_needed)
         self.batch_end += self._hop_cells * self._cell
         self._batches += 1
         is_long = is_last or self._batches % _LONG_EVERY == 0

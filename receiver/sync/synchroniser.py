@@ -11,7 +11,7 @@ from receiver.sync.link import Link
 from receiver.sync.rejoin import Tail
 from receiver.sync.run import Gap, Run
 from receiver.sync.search import Search
-from receiver.sync.taps import AUDIT_SYMBOLS, TapAuditor
+from receiver.sync.taps import TapAuditor
 from receiver.sync.tracker import Tracker
 from receiver.transmitter import Points
 
@@ -19,6 +19,7 @@ STALE_PRIOR = "the calibration does not fit this bench any more: it was learnt a
 _LONGEST_RUN_SYMBOLS = 8192
 _MARGIN_SYMBOLS = 160
 """More than any filter reaches from the start of a `Tail`."""
+_EDGE_SYMBOLS = 24
 _APPEND_SYMBOLS = 16384
 
 
@@ -53,13 +54,14 @@ class Synchroniser:
     def flush(self) -> list[Run | Gap]:
         """End the segment. The bench is remembered; timing and phase are not."""
         found: list[Run | Gap] = []
-        link, end = self._link, self._history.end
-        limit = end - 1 - link.edge_symbols * link.period
-        while self._lock or self._take_lock(self._search.look(limit + 1), found):
+        end = self._history.end
+        while self._lock or self._take_lock(self._search.look(end - self._link.edge(1)), found):
             assert self._lock
-            self._give(self._lock[0].finish(self._history, limit, self.keep_vectors), found)
+            tracker, _ = self._lock
+            limit = end - 1 - self._link.edge(tracker.model.taps)
+            self._give(tracker.finish(self._history, limit, self.keep_vectors), found)
             self._drop_lock()
-        if end - self._settled > self._edge or (end and not self._owes_gap):
+        if end and (end - self._settled > self._edge or not self._owes_gap):
             self._give_gaps(end, found)
         self._start_segment()
         return found
@@ -67,7 +69,7 @@ class Synchroniser:
     @property
     def _edge(self) -> float:
         """A stretch up to this long, at either end of a segment, is not worth a gap."""
-        return (self._link.edge_symbols + 2) * self._link.period
+        return _EDGE_SYMBOLS * self._link.period
 
     def _start_segment(self) -> None:
         self._history.clear()
@@ -101,7 +103,7 @@ class Synchroniser:
             anchor, self._owes_gap = joined, False
         earliest = max(
             self._settled - link.period / 2,
-            link.edge_symbols * link.period,
+            link.edge(model.taps),
             self._history.origin and self._history.origin + _MARGIN_SYMBOLS * link.period / 2,
         )
         backwards = Tracker(link, model.mirrored(), anchor, -1)
@@ -133,7 +135,7 @@ class Synchroniser:
             self._drop_lock()
         else:
             auditor.audit_if_due(self._history)
-            kept = (AUDIT_SYMBOLS * 1.02 + _MARGIN_SYMBOLS) * self._link.period
+            kept = (auditor.symbols_to_keep + _MARGIN_SYMBOLS) * self._link.period
             self._history.forget_before(self._settled - kept)
         return True
 

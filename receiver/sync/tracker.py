@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver import simd
-from receiver.combiner.model import Model, noise_covariance
+from receiver.combiner.model import Model, noise_covariance, probe_snr
 from receiver.combiner.posterior import point_buffer
 from receiver.sync import lock
 from receiver.sync.carrier_loops import GROUP, new_loops, scores_of
+from receiver.sync.clock_loop import MOST_CLOCK_ERROR
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.pilots import Pilots
@@ -19,8 +20,6 @@ from receiver.sync.tracking import GROUP_NOTES, LONGEST_STEP, STATE, STRIDE, Tra
 _SAFE_ERROR_RAD = {"bpsk": 0.25, "qpsk": 0.12}
 _SAFE_QAM_ERROR_RAD = 0.06
 _SAFE_TRAINED_ERROR_RAD = 0.3
-_CLOCK_SLACK = 1.02
-"""More than the clock can be corrected by while a run is being made."""
 _NOTHING_SENT = np.empty(0, np.complex64)
 UNRELIABLE = "some symbols are unreliable: the lock rode out a disturbance"
 
@@ -52,11 +51,12 @@ class Tracker:
         self._loops = new_loops(anchor.loop_scores)
         self._held: list[Run] = []
         self._released = 0
+        self._longest_period = link.period * (1 + 2 * MOST_CLOCK_ERROR)
         state = self._now = self._state[0]
         back = anchor.period if direction < 0 else 0
         position = direction * (anchor.position - back)
         state["whole"], state["fraction"] = divmod(position, 1)
-        state["period"], state["squareness"] = anchor.period, 1
+        state["period"], state["squareness"], state["learns"] = anchor.period, 1, True
         state["timing_variance"] = anchor.timing_variance
         state["period_variance"] = anchor.period_variance
         state["phase_rad"] = anchor.phase_rad - back * anchor.carrier_step_rad
@@ -70,12 +70,13 @@ class Tracker:
         rows = -(-step // STRIDE), (STRIDE - 1) * hop + model.taps, model.width
         safe_error_rad = _SAFE_ERROR_RAD.get(link.modulation.name, _SAFE_QAM_ERROR_RAD)
         self.model = model
-        self._entries = model.entries
-        self._centre = self._entries.reshape(model.taps, -1)[model.centre_tap]
+        by_tap = model.entries.reshape(model.taps, -1)
+        self._entries, self._centre = by_tap[:: self._direction].ravel(), by_tap[model.centre_tap]
         self._reach = link.matched_filter.reach + model.taps * link.period
         self._track = Track(
             direction=self._direction,
             has_clock=link.has_clock,
+            nominal_period=link.period,
             hop=hop,
             step_symbols=step,
             least_variance=0.075 * float(link.modulation.spacing) ** 2,
@@ -116,9 +117,7 @@ class Tracker:
 
     def samples_needed(self, count: int) -> float:
         """How far the history must go for the next `count` symbols."""
-        return (
-            self.position + _whole_groups(count) * self._now["period"] * _CLOCK_SLACK + self._reach
-        )
+        return self.position + _whole_groups(count) * self._longest_period + self._reach
 
     def advance(self, history: History, count: int, keep_vectors: bool) -> list[Run]:
         """Work through at least `count` more symbols, and return what is beyond doubt."""
@@ -132,7 +131,10 @@ class Tracker:
         runs = []
         while not self.is_lost and (left := self._symbols_until(limit)) > 0:
             # The clock may yet be corrected, so the last few are counted again.
-            count = min(4 * LONGEST_STEP, int(left / _CLOCK_SLACK) // GROUP * GROUP or left)
+            count = min(
+                4 * LONGEST_STEP, int(left / (1 + 2 * MOST_CLOCK_ERROR)) // GROUP * GROUP or left
+            )
+            self._now["learns"] = count >= STRIDE  # the very edge is no sample of the bench
             runs += self.advance(history, count, keep_vectors)
         # The last group may reach into silence, which is no reason to doubt the rest.
         doubted = self._now["doubt"] > lock.SLIGHT_DOUBT - lock.WORST_EVIDENCE
@@ -170,7 +172,7 @@ class Tracker:
         sent = self._pilots.points(first, count)[::direction].copy() if self._pilots else None
         soft = np.empty(count, np.complex64)
         vectors = np.empty((count if keep_vectors else 0, model.width), np.complex64)
-        self._now["unreliable_symbols"] = 0
+        self._now["unreliable_symbols"] = self._now["summed_noise"] = 0
         count = run_track(
             self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
             history.origin, _NOTHING_SENT if sent is None else sent, soft, vectors,
@@ -180,6 +182,7 @@ class Tracker:
             np.ascontiguousarray(soft[:count][::direction]),
             start if direction > 0 else self.position + period,
             period,
+            float(self._now["summed_noise"]) / count,
             self._reading(),
             (UNRELIABLE,) if self._now["unreliable_symbols"] else (),
         )
@@ -192,15 +195,13 @@ class Tracker:
 
     def _reading(self) -> Reading:
         model, now = self.model, self._now
-        weights = model.weights[self._entries]
+        covariance = noise_covariance(model.carried, model.gains, model.state, self._centre)
         return Reading(
-            noise_variance=model.noise_variance,
             taps=model.taps,
             h=model.gains[self._centre],
-            weights=weights
-            if self._direction > 0
-            else weights.reshape(model.taps, -1)[::-1].ravel(),
-            covariance=noise_covariance(model.carried, model.gains, model.state, self._centre),
+            weights=model.weights[self._entries],
+            covariance=covariance,
+            probe_snr=probe_snr(model, covariance[0, 0].real),
             reference_share=model.reference_share,
             faults=model.faults.tolist(),
             iterations=int(now["iterations"]),

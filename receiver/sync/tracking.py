@@ -46,6 +46,8 @@ STATE = np.dtype(
         ("suspect", np.int64),  # the last stride looked like a tone, or like spinning QAM
         ("squareness", float),
         ("unreliable_symbols", np.int64),
+        ("summed_noise", float),
+        ("learns", np.int64),
         ("iterations", np.int64),
     ]
 )
@@ -59,6 +61,7 @@ class Track(NamedTuple):
 
     direction: int
     has_clock: bool
+    nominal_period: float
     hop: int
     """Rows a symbol."""
     step_symbols: int
@@ -103,6 +106,7 @@ def run_track(
             store(soft, 2 * done + at, load(track.soft, at))
         if len(vectors):
             _copy_centre_tap(track.vectors, model.centre_tap, vectors[done : done + count])
+        track.state[0].summed_noise += count * model.state[0].noise_variance
         done += count
     return done
 
@@ -144,7 +148,9 @@ def _run_loops(
         travelled = float(length)
         if track.has_clock:
             late = timing_error_symbols(track.soft, track.means, length, alphabet.power) / heard
-            travelled = correct_clock(track.state, model, late, clock_variance / length, length)
+            travelled = correct_clock(
+                track.state, model, late, clock_variance / length, length, track.nominal_period
+            )
         _move_on(track, best, travelled)
 
 
@@ -228,7 +234,7 @@ def _smooth_phase(groups: np.ndarray, count: int) -> None:
         notes.phase_rad += correction_rad
 
 
-@lean_kernel
+@inlined
 def _gather(track: Track, sent: np.ndarray, count: int, only_trusted: bool) -> int:
     """Stack each symbol's taps into a vector, with the phase taken off. Return how many."""
     rows, vectors = track.rows, track.vectors
@@ -253,14 +259,14 @@ def _gather(track: Track, sent: np.ndarray, count: int, only_trusted: bool) -> i
 @inlined
 def _learn(track: Track, model: Model, alphabet: Alphabet, sent: np.ndarray, count: int) -> None:
     """Give the EM the trusted groups, and leave all of the step's soft points in the track."""
-    trusted = _gather(track, sent, count, np.bool_(True))
+    trusted = _gather(track, sent, count, True) if track.state[0].learns else 0
     if trusted:
         track.state[0].iterations = follow(
             model, alphabet, track.vectors, trusted, track.soft, track.means, len(sent) > 0
         )
     if trusted < count:
-        _gather(track, sent, count, np.bool_(False))
-        combine(track.vectors, np.int64(1), count, model.weights, track.soft)
+        _gather(track, sent, count, False)
+        combine(track.vectors, 1, count, model.weights, track.soft)
 
 
 @inlined

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from receiver.pulse import root_raised_cosine
+from receiver.sync.history import History
+from receiver.sync.resampler import new_resampler, resample, resample_into
+
+PERIOD, REACH = 2.7, 16
+
+
+def pulse(times):
+    return root_raised_cosine(times / PERIOD, 0.35) / PERIOD * (abs(times) < REACH - 1)
+
+
+def plain(samples, times, carrier_step_rad, phase_rad):
+    n = np.arange(len(samples))
+    carrier = np.exp(-1j * (phase_rad + (n - times[0]) * carrier_step_rad))
+    return pulse(n - times[:, None]) @ (samples * carrier[:, None])
+
+
+@pytest.fixture
+def history():
+    history = History(8)
+    history.append(np.random.default_rng(0).standard_normal((1200, 16), np.float32).view("c8"))
+    return history
+
+
+@pytest.mark.parametrize("count", [1, 7, 460])
+def test_rows_are_the_filtered_signal_at_their_instants_with_silence_outside(history, count):
+    rows = resample(new_resampler(pulse, REACH, 8, PERIOD), history, -3.4, PERIOD, count, 0.1, 2.0)
+    times = -3.4 + PERIOD * np.arange(count)
+    np.testing.assert_allclose(rows, plain(history.samples, times, 0.1, 2.0), atol=0.02)
+
+
+def test_reading_backwards_gives_the_same_rows_in_reverse(history):
+    resampler, rows = new_resampler(pulse, REACH, 8, PERIOD), np.empty((200, 8), np.complex64)
+    resample_into(resampler, history.samples, 0, -1, -900, 0.25, PERIOD, -0.1, 2.0, rows)
+    times = 899.75 - PERIOD * np.arange(200)
+    np.testing.assert_allclose(rows, plain(history.samples, times, 0.1, 2.0), atol=0.02)
+
+
+def test_the_history_keeps_what_it_was_not_told_to_forget():
+    history, samples = History(1), np.arange(5000, dtype=np.complex64)[:, None]
+    for part in np.split(samples, [1, 2, 40, 45, 900, 901, 4000]):
+        history.append(part)
+        history.forget_before(history.end - 30)
+        np.testing.assert_array_equal(history.samples, samples[history.origin : history.end])
+    assert history.origin == 4970
