@@ -7,44 +7,7 @@ from calibration.theory import architecture_gains_db, bound_ser
 from receiver.data.pattern import pattern_points
 from tests.benches import capture
 from tests.receiver.decoding import decode, locks_in, loss_of, snr_db_of
-
-OFFSETS = {"carrier_offset_hz": 20e3, "clock_ppm": -5000}
-ODD_RATIO = {"sample_rate_hz": 7.31e6, "carrier_hz": 1.7e6}
-SLOW_CELL = {"cell_hz": 200e3, "carrier_hz": 0.8e6, "snr_db": 18, "sample_rate_hz": 5e6}
-DRIFT = {"gain_drift": 0.2, "phase_drift_rad": 1}
-
-
-def skew(symbols):
-    return {"skew_s": (0, 0, symbols * 1e-6, -symbols * 1e-6)}
-
-
-CLEAN = {
-    "reference link": {},
-    "deep bench": {"bench": "deep"} | OFFSETS,
-    "no coupling gain": {"gains": (1, 0, 0, 0)} | ODD_RATIO,
-    "bpsk": {"modulation": "bpsk", "snr_db": 4} | ODD_RATIO | OFFSETS,
-    "qpsk": {"modulation": "qpsk", "snr_db": 7} | ODD_RATIO | OFFSETS,
-    "8psk": {"modulation": "8psk", "snr_db": 12} | ODD_RATIO | OFFSETS,
-    "64qam": {"modulation": "64qam", "snr_db": 20} | ODD_RATIO | OFFSETS,
-    "256qam": {"modulation": "256qam", "snr_db": 26} | ODD_RATIO | OFFSETS,
-    "closed eye": {"snr_db": 9} | ODD_RATIO,
-    "far carrier": {"carrier_offset_hz": -50e3, "clock_ppm": 5000} | ODD_RATIO,
-    "complex at 2 a symbol": {"sample_rate_hz": 2e6, "carrier_hz": 0} | OFFSETS,
-    "symbol vectors": {"sample_rate_hz": 1e6, "carrier_hz": 0},
-    "inverted": {"invert": True} | ODD_RATIO | OFFSETS,
-    "narrow roll-off": {"rolloff": 0.1} | ODD_RATIO | OFFSETS,
-    "wide roll-off": {"rolloff": 1.0} | ODD_RATIO | OFFSETS,
-    "flicker and a stray tone": {"flicker_hz": 1e6, "stray_hz": 1.9e6} | ODD_RATIO,
-}
-IMPERFECT = {
-    "skewed": skew(0.3) | OFFSETS,
-    "deep and skewed": {"bench": "deep"} | skew(0.1),
-    "drifting": DRIFT,
-    "deep and drifting": {"bench": "deep"} | DRIFT,
-    "linewidth": {"linewidth_hz": 10},
-    "linewidth at 64qam": {"linewidth_hz": 10, "modulation": "64qam", "snr_db": 21},
-    "atomic response": {"response": "model"},
-}
+from tests.receiver.links import CLEAN, IMPERFECT, ODD_RATIO, OFFSETS, SLOW_CELL, skew
 
 
 def assert_on_the_bound(changes, most_loss_db):
