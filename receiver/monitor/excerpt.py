@@ -25,7 +25,7 @@ class RawChunk(Protocol):
     @property
     def offset_volts(self) -> tuple[float, ...] | None: ...
     @property
-    def clip_codes(self) -> tuple[float, float] | None: ...
+    def rails(self) -> tuple[float, float]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +92,8 @@ def excerpt_of(
         values *= np.array(chunk.volts_per_code)[used, None]
     if chunk.offset_volts is not None:
         values += np.array(chunk.offset_volts)[used, None]
-    rails = chunk.clip_codes or _rails(codes.dtype)
-    levels = [_level(values[n]) | _headroom(codes[n], rails) for n in range(len(used))]
+    levels = [_level(values[n]) | _headroom(codes[n], chunk.rails) for n in range(len(used))]
     return Excerpt(values, chunk.volts_per_code is not None, continues, levels)
-
-
-def _rails(dtype: np.dtype) -> tuple[float, float] | None:
-    return (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else None
 
 
 def _level(values: np.ndarray) -> dict[str, Any]:
@@ -107,9 +102,9 @@ def _level(values: np.ndarray) -> dict[str, Any]:
     return {"dc": float(abs(mean) if np.iscomplexobj(mean) else mean), "rms": float(rms)}
 
 
-def _headroom(codes: np.ndarray, rails: tuple[float, float] | None) -> dict[str, Any]:
+def _headroom(codes: np.ndarray, rails: tuple[float, float]) -> dict[str, Any]:
     """Where the samples lie between the rails, from 0 to 1, and the share that touch one."""
-    if rails is None:
+    if not -np.inf < rails[0] < rails[1] < np.inf:
         return {"span": None, "clipped": None}
     if np.iscomplexobj(codes):
         codes = np.concatenate([codes.real, codes.imag])

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource
+from bokeh.models import ColumnDataSource, Range1d
 from bokeh.plotting import figure
 from bokeh.util.paths import static_path
 
@@ -34,8 +34,8 @@ def _figure(plot: Plot) -> Any:
     """Every plot has the same three layers, which page.js fills by name."""
     axis_type: Any = "log" if plot.log_y else "linear"
     drawing: Any = figure(
-        x_range=(0, 1),
-        y_range=(0.1, 1),
+        x_range=Range1d(start=0, end=1),
+        y_range=Range1d(start=0.1, end=1),
         y_axis_type=axis_type,
         tools=[],
         toolbar_location=None,

@@ -133,10 +133,11 @@ def _fault(channel: dict[str, Any], warnings: Sequence[str]) -> str:
     if (share := channel["clipped"] or 0) >= 0.01:
         return f"CLIPS {100 * share:.0f} %"
     # The level is from an excerpt, but the receiver's warnings cover every sample.
-    if share or f"channel {channel['number']} is clipping" in warnings:
+    subject = f"channel {channel['number']} "
+    said = " ".join(text for text in warnings if text.startswith(subject))
+    if share or "clipping" in said:
         return "CLIPS"
-    is_dead = channel["rms"] == 0 or f"channel {channel['number']} is dead" in warnings
-    return "DEAD" if is_dead else ""
+    return "DEAD" if channel["rms"] == 0 or "dead" in said else ""
 
 
 def _weights(pairs: Any, channels: Sequence[dict[str, Any]]) -> list[str]:

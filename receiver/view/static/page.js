@@ -3,6 +3,7 @@
 
 const REPLY_TIMEOUT_MS = 3000;
 const RETRY_MS = 1000;
+const TRENDS = ["decibels", "errors"];
 const MOST_LABELLED_CHANNELS = 6;
 
 const find = (selector) => document.querySelector(selector);
@@ -28,7 +29,7 @@ async function embedPlot(name, { title, item }) {
   const canvas = element("div", "canvas");
   find(`[data-plot=${name}]`).append(
     holding(element("h2", "", title), legend),
-    holding(element("div", "frame"), canvas),
+    canvas,
   );
   const [view] = await Bokeh.embed.embed_item(item, canvas);
   return [name, { figure: view.model, legend }];
@@ -101,10 +102,13 @@ function showCorrelation({ title, rows, texts }, channels) {
   );
 }
 
-function showScene(scene, plots) {
+// Bokeh's cost is mostly by the plot, so while data flows the two slow trends take turns.
+function showScene(scene, plots, resting) {
   find("#link").textContent = scene.link;
   for (const [id, tile] of Object.entries(scene.tiles)) showTile(id, tile);
-  for (const [name, curves] of Object.entries(scene.plots)) drawPlot(plots[name], curves);
+  for (const [name, curves] of Object.entries(scene.plots)) {
+    if (name !== resting) drawPlot(plots[name], curves);
+  }
   find("#channels tbody").replaceChildren(...scene.channels.map(channelRow));
   showCorrelation(scene.correlation, scene.channels);
 }
@@ -117,7 +121,7 @@ function showStatus(status) {
 
 async function follow(plots) {
   let revision = -1;
-  for (;;) {
+  for (let turn = 0; ; turn++) {
     const state = await fetchJson(`state?${revision}`, REPLY_TIMEOUT_MS).catch(() => null);
     if (state === null) {
       showStatus({ kind: "gone", value: "OFFLINE", note: "whrx view has stopped; start it again" });
@@ -128,7 +132,8 @@ async function follow(plots) {
     showStatus(state.status);
     find("#endpoint").textContent = state.endpoint;
     find("#notices").replaceChildren(...state.notices.map((text) => element("span", "", text)));
-    if (state.scene && state.revision !== revision) showScene(state.scene, plots);
+    const resting = state.revision === revision ? null : TRENDS[turn % TRENDS.length];
+    if (state.scene) showScene(state.scene, plots, resting);
     document.body.dataset.revision = revision = state.revision;
     await new Promise(requestAnimationFrame); // a hidden tab waits here, and costs nothing
   }

@@ -1,10 +1,13 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from matplotlib.image import imread
 
 from drivers.source import Chunk
+from receiver.cli import main
 from receiver.cli.view import open_picture
 from receiver.settings import Settings
 from tests.receiver.view.feeds import NAMES, bench_capture, block_of, chunk_of
@@ -61,6 +64,21 @@ def test_it_is_drawn_whatever_the_names_and_even_of_nothing(tmp_path, is_empty):
     picture.save()
     red, green, _ = imread(path)[60, 300, :3]  # the status tile
     assert (red > green) == is_empty
+
+
+def test_a_replay_marks_the_faulty_channels_and_agrees_with_its_summary(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("receiver.view.picture.draw", lambda *arguments: drawn.append(arguments))
+    monkeypatch.chdir(tmp_path)
+    faults = "--upset", "clip:3000:100:2", "--upset", "dead:0:1e6:4"
+    CliRunner().invoke(main, ["simulate", "capture", "--symbols", "20k", *faults])
+    link = "--carrier", "2.5M", "--symbol-rate", "1M"
+    replay = ["replay", "capture.sigmf-meta", *link, "--json", "--plot", "a.png"]
+    summary = json.loads(CliRunner().invoke(main, replay).stdout)
+    scene = drawn[0][-1]["scene"]
+    assert [row["fault"][:5] for row in scene["channels"]] == ["", "CLIPS", "", "DEAD"]
+    assert scene["tiles"]["snr"]["value"] == f"{summary['snr_db']:.1f} dB"
+    assert scene["plots"]["probe"].dots.shape == (2, 1500)
 
 
 def test_a_name_that_is_no_picture_is_refused_before_the_decoding():
