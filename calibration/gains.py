@@ -117,16 +117,21 @@ def tap_benefits_db(
 ) -> dict[str, float]:
     """What all taps earn over the centre one, from gains and covariance stacked tap by tap."""
     channel_count = len(h) // taps
-    loaded = covariance + 1e-6 * np.diag(covariance.diagonal())  # neighbours are nearly dependent
+    covariance = loaded(covariance)
 
     def snr(channels: list[int], used: Sequence[int]) -> float:
         entries = [tap * channel_count + channel for tap in used for channel in channels]
-        return max(bound_snr(h[entries], loaded[np.ix_(entries, entries)]), 1e-30)
+        return max(bound_snr(h[entries], covariance[np.ix_(entries, entries)]), 1e-30)
 
     return {
         name: 10 * math.log10(snr(channels, range(taps)) / snr(channels, [taps // 2]))
         for name, channels in architecture_channels(channel_count, signal_channels).items()
     }
+
+
+def loaded(covariance: np.ndarray) -> np.ndarray:
+    """With a little more on the diagonal, since neighbouring taps are nearly dependent."""
+    return covariance + 1e-6 * np.diag(covariance.diagonal())
 
 
 def simplest_architecture(gain_db: dict[str, float]) -> str:

@@ -14,7 +14,7 @@ _AS_QUIET = 10 ** (0.5 / 10)
 
 
 class Band(NamedTuple):
-    """Mean densities on the first signal channel, in V²/Hz."""
+    """Densities on the first signal channel, in V²/Hz. They are medians, so tones do not count."""
 
     centre_hz: float
     alone: float
@@ -40,14 +40,17 @@ class Cancellation:
     def band(self, centre_hz: float, width_hz: float) -> Band:
         distance_hz = np.abs(self.frequencies_hz - centre_hz)
         inside = distance_hz <= max(width_hz / 2, distance_hz.min())
-        alone, cancelled = self.channels[inside, 0].mean(), self.with_all_references[inside].mean()
-        dark = None if self.dark is None else float(self.dark[inside].mean())
-        return Band(float(centre_hz), float(alone), float(cancelled), dark)
+        alone = float(np.median(self.channels[inside, 0]))
+        cancelled = float(np.median(self.with_all_references[inside]))
+        dark = None if self.dark is None else float(np.median(self.dark[inside]))
+        return Band(float(centre_hz), alone, cancelled, dark)
 
     def quietest_band(self, width_hz: float) -> Band:
         """The lowest within 0.5 dB of the least noise, since atoms respond best at low carriers."""
         frequencies_hz = self.frequencies_hz
         usable = np.abs(frequencies_hz) <= _USABLE_SHARE * frequencies_hz[-1]
+        if frequencies_hz[0] > 0:  # a real link's skirt must clear 0 Hz
+            usable &= frequencies_hz >= min(width_hz / 4, frequencies_hz[-1] / 2)
         frequencies_hz, noise = frequencies_hz[usable], self.with_all_references[usable]
         count = int(np.clip(width_hz / (frequencies_hz[1] - frequencies_hz[0]), 1, len(noise)))
         sums = np.cumsum(np.append(0, noise))
@@ -99,6 +102,20 @@ def left_after(spectra: CrossSpectra, references: list[int]) -> np.ndarray:
 def weighted_power(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """wᴴΣw, of one or of a stack."""
     return np.einsum("...m,...mk,...k->...", weights.conj(), covariance, weights).real
+
+
+def filtered_covariance(
+    densities: np.ndarray, offsets: np.ndarray, rolloff: float, taps: int
+) -> np.ndarray:
+    """A density as the matched filter averages it, stacked over taps half a symbol apart.
+
+    `offsets` are the densities' distances from the carrier, in symbol rates, evenly spaced.
+    """
+    passed = np.cos(np.pi / 2 * np.clip((np.abs(offsets) - 0.5) / rolloff + 0.5, 0, 1)) ** 2
+    turns = np.exp(1j * np.pi * np.outer(offsets, np.arange(taps)))
+    pairs = (passed / passed.sum())[:, None, None] * turns[:, :, None] * turns[:, None].conj()
+    stacked = np.tensordot(pairs, densities, (0, 0)).transpose(0, 2, 1, 3)
+    return stacked.reshape(taps * densities.shape[1], -1)
 
 
 def share_of_output(h: np.ndarray, covariance: np.ndarray, part: np.ndarray) -> float:

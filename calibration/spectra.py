@@ -59,7 +59,8 @@ class Welch:
         self._sample_rate_hz = sample_rate_hz
         self._window = np.kaiser(frame + 1, _KAISER_BETA)[:-1]
         self._waiting: np.ndarray | None = None
-        self._sums, self._frames, self._one_sided = np.zeros(()), 0, True
+        self._sums: np.ndarray = np.zeros(())
+        self._frames, self._one_sided = 0, True
 
     def add(self, volts: np.ndarray, *, continues: bool = True) -> None:
         if continues and self._waiting is not None:

@@ -69,15 +69,16 @@ def _misplaced(
     said: Sequence[int],
     said_reference: Sequence[int],
 ) -> str:
-    facts = [
-        f"channel {n} is named a reference but carries the signal"
-        for n in signal
-        if n in said_reference
-    ]
-    facts += [f"channel {n} is named a signal but is a reference" for n in reference if n in said]
+    facts = []
+    if moved := [number for number in signal if number in said_reference]:
+        facts.append(f"the signal is on {_channels(moved)}, named as reference")
+    if moved := [number for number in reference if number in said]:
+        facts.append(f"there is only laser noise on {_channels(moved)}, named as signal")
     flags = f"--signal {_listed(signal)} --reference {_listed(reference) or 'none'}"
+    if not facts:
+        return f"channel {said[0]} has no signal: check its light. These results use {flags}"
     return (
-        f"{'; '.join(facts) or f'channel {said[0]} carries no signal'}."
+        f"the channels are swapped: {'; '.join(facts)}."
         f" Swap the cables or use {flags}, as these results do"
     )
 
@@ -133,6 +134,10 @@ def _leaks(snr: np.ndarray, covariance: np.ndarray, numbers: list[int], signals:
         for number, leak_db in leaks_db.items()
         if leak_db > _HARMLESS_LEAK_DB
     ]
+
+
+def _channels(numbers: Sequence[int]) -> str:
+    return f"channel{'s' * (len(numbers) > 1)} {_listed(numbers)}"
 
 
 def _listed(numbers: Sequence[int]) -> str:

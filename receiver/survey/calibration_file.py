@@ -52,6 +52,13 @@ def as_pairs(values: np.ndarray) -> list[Any]:
     return np.stack([values.real, values.imag], axis=-1).tolist()
 
 
+def from_pairs(pairs: list[Any]) -> np.ndarray:
+    values = np.array(pairs, float)
+    if values.ndim < 2 or values.shape[-1] != 2:
+        raise ValueError("complex numbers must be [re, im] pairs")
+    return values.view(complex)[..., 0]
+
+
 def load_prior(
     path: Path | str, settings: Settings, channel_names: Sequence[str]
 ) -> tuple[Prior | None, list[str]]:
@@ -136,19 +143,15 @@ def _read(path: Path) -> _Stored:
 
 def _checked(document: dict[str, Any]) -> _Stored:
     def field(key: str, *kinds: type) -> Any:
-        value = document.get(key)
+        value: Any = document.get(key)
         if type(value) not in kinds or (float in kinds and not math.isfinite(value)):
             raise ValueError(f"{key} is missing or of the wrong kind")
         return value
 
-    def complex_array(key: str) -> np.ndarray:
-        pairs = np.array(field(key, list), float)
-        if pairs.ndim < 2 or pairs.shape[-1] != 2:
-            raise ValueError(f"{key} is not made of [re, im] pairs")
-        return pairs.view(complex)[..., 0]
-
     stored = _Stored(
-        Prior(complex_array("h"), complex_array("covariance"), field("taps", int)),
+        Prior(
+            from_pairs(field("h", list)), from_pairs(field("covariance", list)), field("taps", int)
+        ),
         field("channel_names", list),
         field("signal", list),
         field("reference", list),

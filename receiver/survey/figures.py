@@ -42,7 +42,7 @@ def plates(survey: Survey) -> dict[str, list[Plate]]:
     if len(survey.summary["channels"]) == 1:
         needs_two = _gains, _correlations, _cancellation
         drawings = {t: [d for d in each if d not in needs_two] for t, each in drawings.items()}
-    with rc_context({**PAPER_STYLE, "axes.axisbelow": True, "svg.hashsalt": "whrx"}):  # type: ignore[arg-type]
+    with rc_context({**PAPER_STYLE, "axes.axisbelow": True, "svg.hashsalt": "whrx"}):
         return {title: [_plate(draw, survey) for draw in each] for title, each in drawings.items()}
 
 
@@ -181,7 +181,7 @@ def _draw_densities(axes: Axes, summary: dict[str, Any]) -> None:
     for density, look in curves:
         with np.errstate(divide="ignore"):
             axes.plot(spectra["frequency_hz"], 10 * np.log10(density), **look)
-    axes.set_ylabel("Density (dB V$^2$/Hz)")
+    axes.set_ylabel(f"Density (dB {summary['unit']}$^2$/Hz)")
     _frequency_axis(axes, summary)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calibration.theory import architecture_channels
-from receiver.text import printable, with_prefix
+from receiver.survey import words
+from receiver.survey.calibration_file import from_pairs
+from receiver.text import with_prefix
 
 Summary = dict[str, Any]
 _SKEW_SIGMAS = 4
@@ -27,16 +29,20 @@ def sections(summary: Summary) -> list[Section]:
         "noise": [_noise, _levels],
         "tone": [_sensitivity, _noise, _levels],
     }
-    return [part(summary) for part in parts[summary["mode"]]]
+    needless = [_correlations] if len(summary["channels"]) == 1 else []
+    return [part(summary) for part in parts[summary["mode"]] if part not in needless]
 
 
 def headlines(summary: Summary) -> Iterator[tuple[str, str]]:
     """(what, figure), for the top of the report."""
     if summary["mode"] == "noise":
         band = summary["at_carrier"] or summary["quietest"]
-        yield "Quietest carrier", _hz(summary["quietest"]["frequency_hz"], 3)
-        yield f"Cancellation at {_hz(band['frequency_hz'], 3)}", f"{band['cancellation_db']:.1f} dB"
-        yield "Noise left", _density(band["cancelled_v_root_hz"])
+        yield "Quietest carrier", words.hertz(summary["quietest"]["frequency_hz"], 3)
+        yield (
+            f"Cancellation at {words.hertz(band['frequency_hz'], 3)}",
+            f"{band['cancellation_db']:.1f} dB",
+        )
+        yield "Noise left", words.density(band["cancelled_v_root_hz"], summary["unit"])
         return
     best = summary["architecture"]
     if summary["mode"] == "signal":
@@ -47,7 +53,10 @@ def headlines(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary["mode"] == "signal":
         yield "SNR", f"{summary['snr_db'][best]:.1f} dB"
     else:
-        yield "Sensitivity, nV/cm/√Hz", _figures(summary["sensitivity_nv_cm_root_hz"][best])
+        yield (
+            "Sensitivity, nV/cm/√Hz",
+            words.three_figures(summary["sensitivity_nv_cm_root_hz"][best]),
+        )
 
 
 def _wiring(summary: Summary) -> Section:
@@ -61,18 +70,18 @@ def _wiring(summary: Summary) -> Section:
             else "No channel is a reference, so there is no wiring to check."
         ]
     rows = [["channel", "role", "signal |h|", "phase", "noise σ", "skew", "ADC range", "clipped"]]
-    h, covariance = _complex(summary["h"]), _complex(summary["covariance"])
+    h, covariance = from_pairs(summary["h"]), from_pairs(summary["covariance"])
     for at, channel in enumerate(summary["channels"]):
         rows.append(
             [
-                _name(channel),
+                words.channel_name(channel),
                 channel["role"],
-                _volts(abs(h[at])) if h[at] else "none",
+                words.level(abs(h[at]), summary["unit"]) if h[at] else "none",
                 f"{round(np.degrees(np.angle(h[at])))}°" if h[at] else "-",
-                _volts(max(covariance[at, at].real, 0) ** 0.5),
-                _skew(summary["skew_s"][at], summary["skew_error_s"][at]),
-                _percent(channel["range_used"]),
-                _percent(channel["clipped_fraction"]),
+                words.level(max(covariance[at, at].real, 0) ** 0.5, summary["unit"]),
+                words.skew(summary["skew_s"][at], summary["skew_error_s"][at]),
+                words.percent(channel["range_used"]),
+                words.percent(channel["clipped_fraction"]),
             ]
         )
     return Section("Wiring", lines, rows)
@@ -98,16 +107,14 @@ def _architectures(summary: Summary) -> Section:
             [
                 f"WH-{name}",
                 channels,
-                _decibels(gain_db[name], summary["gain_error_db"][name]),
+                words.decibels(gain_db[name], summary["gain_error_db"][name]),
                 f"{summary['one_tap_gain_db'][name]:.2f}",
-                _decibels(summary["snr_db"][name], summary["snr_error_db"][name]),
-                f"{summary['bound_ser'][name]:.2g}"
-                if summary["bound_ser"][name] > 1e-12
-                else "< 1e-12",
+                words.decibels(summary["snr_db"][name], summary["snr_error_db"][name]),
+                words.error_rate(summary["bound_ser"][name]),
             ]
         )
     if (balanced_db := summary["balanced_gain_db"]) is not None:
-        gain = _decibels(balanced_db, summary["balanced_error_db"])
+        gain = words.decibels(balanced_db, summary["balanced_error_db"])
         channels = _channels_of(summary)["B"].replace(",", " − ")
         rows.append(["balanced", channels, gain, "", "", ""])
     if taps == 1:
@@ -118,11 +125,11 @@ def _architectures(summary: Summary) -> Section:
 def _limits(summary: Summary) -> Section:
     lines = []
     if summary["taps"] > 1:
-        lost_db = summary["gain_db"]["D"] - summary["one_tap_gain_db"]["D"]
+        one_tap_db = summary["one_tap_snr_db"]["D"]
         lines.append(
             f"The receiver uses {summary['taps']} taps a channel, to undo skew or a sloping"
-            f" response. With one, the gain of WH-D would be {summary['one_tap_gain_db']['D']:.1f}"
-            f" dB, {abs(lost_db):.1f} dB {'less' if lost_db >= 0 else 'more'}."
+            f" response. With one, the SNR would be {one_tap_db:.1f} dB, not"
+            f" {summary['snr_db']['D']:.1f} dB."
         )
     for channel, skew_s, error_s in zip(
         summary["channels"], summary["skew_s"], summary["skew_error_s"], strict=True
@@ -137,14 +144,14 @@ def _limits(summary: Summary) -> Section:
     if (share := summary["rounding_share"]) is not None:
         cure = ": use a finer vertical range, with an offset or AC coupling" * (share > 0.1)
         lines.append(
-            f"The ADC's rounding is {_percent(share)} of the noise that WH-D leaves{cure}."
+            f"The ADC's rounding is {words.percent(share)} of the noise that WH-D leaves{cure}."
         )
     return Section("Limits", [*lines, _dark(summary)], [])
 
 
 def _link(summary: Summary) -> Section:
     values = {
-        "carrier_hz": ("carrier", _hz(summary["carrier_hz"], 7)),
+        "carrier_hz": ("carrier", words.hertz(summary["carrier_hz"], 7)),
         "symbol_rate_hz": ("symbol rate", with_prefix(summary["symbol_rate_hz"], "Bd", 7)),
         "rolloff": ("roll-off", f"{summary['rolloff']:g}"),
         "modulation": ("modulation", summary["modulation"]),
@@ -157,7 +164,7 @@ def _link(summary: Summary) -> Section:
 
 
 def _correlations(summary: Summary) -> Section:
-    correlation = _complex(summary["correlation"])
+    correlation = from_pairs(summary["correlation"])
     numbers = [str(channel["number"]) for channel in summary["channels"]]
     rows = [["r", *numbers[:-1]]]
     for at in range(1, len(numbers)):
@@ -165,9 +172,13 @@ def _correlations(summary: Summary) -> Section:
             f"{abs(r):.4f} at {round(np.degrees(np.angle(r))):4}°" for r in correlation[:at, at]
         ]
         rows.append([numbers[at], *cells, *[""] * (len(numbers) - 1 - at)])
-    if not 1 < len(numbers) <= 6:
+    if len(numbers) > 6:
         return Section("Noise correlations", ["The whole matrix is in summary.json."], [])
-    return Section("Noise correlations", ["r_mk, for m along the top and k down the side."], rows)
+    return Section(
+        "Noise correlations",
+        ["Size and phase of r, from the channel on top to the one at the side."],
+        rows,
+    )
 
 
 def _noise(summary: Summary) -> Section:
@@ -176,27 +187,27 @@ def _noise(summary: Summary) -> Section:
         summary["mode"] == "noise"
     )
     lines.append(
-        f"A link {_hz(summary['band_hz'], 3)} wide meets the least noise at a carrier of"
-        f" {_hz(quietest['frequency_hz'], 3)}, where the references cancel"
+        f"A link {words.hertz(summary['band_hz'], 3)} wide meets the least noise at a carrier of"
+        f" {words.hertz(quietest['frequency_hz'], 3)}, where the references cancel"
         f" {quietest['cancellation_db']:.1f} dB. Weigh that against the atoms' response."
     )
     if band := summary["at_carrier"]:
         lines.append(
-            f"At {_hz(band['frequency_hz'], 4)} they cancel {band['cancellation_db']:.1f} dB."
+            f"At {words.hertz(band['frequency_hz'], 4)} they cancel {band['cancellation_db']:.1f} dB."
         )
     if summary["mode"] == "noise":
         lines.append(_dark(summary))
-        if tones := ", ".join(_hz(tone["frequency_hz"], 5) for tone in summary["tones"]):
+        if tones := ", ".join(words.hertz(tone["frequency_hz"], 5) for tone in summary["tones"]):
             lines.append(f"Tones: {tones}. If you know one's field, --field gives the sensitivity.")
     rows = [["frequency", "probe alone", "cancelled", "cancellation", "dark share"]]
     for band in summary["bands"]:
         rows.append(
             [
-                _hz(band["frequency_hz"], 3),
-                _density(band["alone_v_root_hz"]),
-                _density(band["cancelled_v_root_hz"]),
+                words.hertz(band["frequency_hz"], 3),
+                words.density(band["alone_v_root_hz"], summary["unit"]),
+                words.density(band["cancelled_v_root_hz"], summary["unit"]),
                 f"{band['cancellation_db']:.1f} dB",
-                _percent(band["dark_share"]),
+                words.percent(band["dark_share"]),
             ]
         )
     return Section("Noise", lines, rows if "dark_share" in summary else [row[:-1] for row in rows])
@@ -205,15 +216,15 @@ def _noise(summary: Summary) -> Section:
 def _sensitivity(summary: Summary) -> Section:
     lines = [
         f"A field of amplitude {with_prefix(summary['field_v_m'], 'V/m')} gives"
-        f" {_volts(summary['tone_volts_rms'])} RMS at {_hz(summary['tone_hz'], 6)}.",
+        f" {words.level(summary['tone_volts_rms'], summary['unit'])} RMS at {words.hertz(summary['tone_hz'], 6)}.",
         "The sensitivity is the field whose tone equals the noise in 1 Hz, one-sided. It is good to"
-        f" {_percent(summary['sensitivity_relative_error'])}, besides the error of the field.",
+        f" {words.percent(summary['sensitivity_relative_error'])}, besides the error of the field.",
         _dark(summary),
     ]
     rows = [["nV/cm/√Hz", "channels", "amplitude", "RMS", "gain (dB)"]]
     for name, channels in _channels_of(summary).items():
-        amplitude = _figures(summary["sensitivity_nv_cm_root_hz"][name])
-        rms = _figures(summary["rms_sensitivity_nv_cm_root_hz"][name])
+        amplitude = words.three_figures(summary["sensitivity_nv_cm_root_hz"][name])
+        rms = words.three_figures(summary["rms_sensitivity_nv_cm_root_hz"][name])
         rows.append([f"WH-{name}", channels, amplitude, rms, f"{summary['gain_db'][name]:.2f}"])
     return Section("Sensitivity", lines, rows)
 
@@ -221,9 +232,11 @@ def _sensitivity(summary: Summary) -> Section:
 def _levels(summary: Summary) -> Section:
     rows = [["channel", "role", "mean", "AC RMS", "ADC step", "ADC range", "clipped"]]
     for channel in summary["channels"]:
-        volts = [_volts(channel[key]) for key in ("mean", "ac_rms", "adc_step")]
-        shares = [_percent(channel[key]) for key in ("range_used", "clipped_fraction")]
-        rows.append([_name(channel), channel["role"], *volts, *shares])
+        volts = [
+            words.level(channel[key], summary["unit"]) for key in ("mean", "ac_rms", "adc_step")
+        ]
+        shares = [words.percent(channel[key]) for key in ("range_used", "clipped_fraction")]
+        rows.append([words.channel_name(channel), channel["role"], *volts, *shares])
     return Section("Levels", [], rows)
 
 
@@ -234,7 +247,7 @@ def _dark(summary: Summary) -> str:
         "more light or quieter detectors" if share > 0.5 else "quieter light or better references"
     )
     return (
-        f"Detector and ADC noise, which no weighting removes, is {_percent(min(share, 1))} of what"
+        f"Detector and ADC noise, which no weighting removes, is {words.percent(min(share, 1))} of what"
         f" is left, so {cure} would help most."
     )
 
@@ -247,51 +260,5 @@ def _channels_of(summary: Summary) -> dict[str, str]:
         if len(used) <= 6
         else f"{len(used)} in all"
         for name, used in architecture_channels(len(channels), signals).items()
+        if name == "A" or len(channels) > 1
     }
-
-
-def _complex(pairs: list[Any]) -> np.ndarray:
-    return np.array(pairs) @ [1, 1j]
-
-
-def _name(channel: dict[str, Any]) -> str:
-    name = printable(channel["name"]).replace("\n", " ")
-    return f"{channel['number']} {name if len(name) <= 32 else name[:29] + '...'}"
-
-
-def _skew(skew_s: float | None, error_s: float | None) -> str:
-    if skew_s is None or not error_s:
-        return "-" if skew_s is None else "0"
-    scale, unit = next(
-        (s, u)
-        for s, u in ((1e-9, "ns"), (1e-6, "us"), (1e-3, "ms"))
-        if error_s < 100 * s or u == "ms"
-    )
-    digits = 1 if error_s > 0.3 * scale else 2
-    return f"{round(skew_s / scale, digits) + 0:.{digits}f} ± {error_s / scale:.{digits}f} {unit}"
-
-
-def _decibels(value: float, error: float) -> str:
-    if not np.isfinite(value):
-        return "no signal"
-    return f"{value:.2f} ± {max(error, 0.01):.2f}" if error else "0"
-
-
-def _figures(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
-
-
-def _hz(value: float, digits: int) -> str:
-    return with_prefix(value, "Hz", digits)
-
-
-def _volts(value: float | None) -> str:
-    return "-" if value is None else with_prefix(value, "V", 3)
-
-
-def _density(value: float) -> str:
-    return with_prefix(value, "V/√Hz", 3)
-
-
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{float(f'{100 * share:.2g}'):g} %"

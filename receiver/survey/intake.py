@@ -52,7 +52,8 @@ def head_of(pieces: Iterator[Chunk]) -> list[Chunk]:
 
 def joined(head: Sequence[Chunk]) -> np.ndarray:
     """Volts, end to end. Each segment loses its DC, since steps between them would make lines."""
-    parts, offset = [], np.zeros(1)
+    parts: list[np.ndarray] = []
+    offset = np.zeros(1)
     for piece in head:
         volts = piece.volts()
         if piece.starts_segment or not parts:
@@ -77,6 +78,12 @@ class Watch:
     def is_full(self) -> bool:
         """More input would no longer improve the spectra by much."""
         return self.samples * max(len(self._columns), 4) >= _WATCHED_VALUES
+
+    @property
+    def unit(self) -> str:
+        """Whole numbers without a scale are no volts."""
+        first = self._first
+        return "codes" if first.volts_per_code is None and first.samples.dtype.kind in "iu" else "V"
 
     def add(self, pieces: Iterable[Chunk]) -> None:
         for piece in pieces:

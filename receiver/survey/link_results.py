@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from calibration.gains import Estimate, measure_gains, simplest_architecture
-from calibration.noise import measure_cancellation, share_of_output
+from calibration.gains import Estimate, loaded, measure_gains, simplest_architecture
+from calibration.noise import filtered_covariance, measure_cancellation, share_of_output
 from calibration.skew import measure_skews_s
 from calibration.theory import architecture_channels, bound_ser, correlation_of, inverse_of
+from receiver.combiner.result import Prior
 from receiver.modulation import modulation_named
 from receiver.settings import ARCHITECTURES, MAX_SAMPLES_PER_SYMBOL, Roles, Settings
 from receiver.survey.calibration_file import as_pairs
 from receiver.survey.intake import Watch
-from receiver.survey.noise_results import checked_dark_share, spectra_summary
+from receiver.survey.noise_results import checked_dark, checked_dark_share, spectra_summary
 from receiver.survey.symbols import Decoded
 
 _SHOWN_SYMBOL_RATES = 2.5
@@ -122,6 +123,7 @@ class LinkResults:
                 name: math.hypot(gains.gain_db[name].error, taps_db[name].error * (name != "A"))
                 for name in names
             },
+            "one_tap_snr_db": {name: gains.snr_db[name].value for name in names},
             "one_tap_gain_db": {name: gains.gain_db[name].value for name in names},
             "balanced_gain_db": balanced and snr_db["balanced"] - snr_db["A"],
             "balanced_error_db": balanced and balanced.error,
@@ -145,23 +147,30 @@ class LinkResults:
 
     def _limits(self) -> dict[str, Any]:
         """The shares of WH-D's noise that no weighting can remove."""
-        settings, gains, columns = self.settings, self._gains, self._roles.columns
-        one_sided = self._spectra.one_sided
-        # Real samples are mixed down to a complex amplitude, which has twice their power.
-        band_hz = settings.symbol_rate_hz * (2 if one_sided else 1)
-        band_hz *= 10 ** (self._tap_benefit_db("D").value / 10)
+        settings, columns = self.settings, self._roles.columns
+        offsets = np.linspace(-1, 1, 1024)
         steps = [self._watch.levels(column)["adc_step"] for column in columns]
         rounding = np.diag([(step or 0) ** 2 / 6 / settings.sample_rate_hz for step in steps])
-        share = share_of_output(gains.h, gains.covariance, rounding * band_hz)
+        share = self._share_of(np.tile(rounding, (len(offsets), 1, 1)), offsets)
         limits: dict[str, Any] = {"rounding_share": min(share, 1) if any(steps) else None}
         if self._dark is not None:
-            offsets_hz = np.linspace(-0.5, 0.5, 4096) * settings.symbol_rate_hz
-            density = self._dark.spectra(columns).at(self._centre_hz + offsets_hz).mean(axis=0)
-            if settings.invert != (one_sided and settings.carrier_hz < 0):
-                density = density.conj()
-            share = share_of_output(gains.h, gains.covariance, density * band_hz)
-            limits["dark_share"] = checked_dark_share(share, self._warn)
+            frequencies_hz = self._centre_hz + offsets * settings.symbol_rate_hz
+            densities = checked_dark(self._dark, columns, self._spectra).at(frequencies_hz)
+            if settings.invert != (self._centre_hz != settings.carrier_hz):
+                densities = densities[::-1].conj()
+            limits["dark_share"] = checked_dark_share(
+                self._share_of(densities, offsets), self._warn
+            )
         return limits
+
+    def _share_of(self, densities: np.ndarray, offsets: np.ndarray) -> float:
+        bench = self._decoded.prior
+        if self._taps == 1 or bench is None:
+            bench = Prior(self._gains.h, self._gains.covariance)
+        # Real samples are mixed down to a complex amplitude, which has twice their power.
+        band_hz = self.settings.symbol_rate_hz * (2 if self._spectra.one_sided else 1)
+        part = band_hz * filtered_covariance(densities, offsets, self.settings.rolloff, bench.taps)
+        return share_of_output(bench.h, loaded(bench.covariance), part)
 
 
 def _winner(gain_db: dict[str, float], error_db: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from calibration.gains import simplest_architecture
 from calibration.noise import Band, Cancellation, measure_cancellation, share_of_output
 from calibration.sensitivity import find_tones, measure_sensitivity
-from calibration.spectra import MAIN_LOBE_BINS
+from calibration.spectra import MAIN_LOBE_BINS, CrossSpectra
 from receiver.settings import Roles
 from receiver.survey.intake import Watch
 
@@ -28,9 +28,7 @@ class NoiseResults:
             raise ValueError(
                 f"channel {roles.signal[0] + 1} is flat: check its light, its cable and its range"
             )
-        self._dark = dark and dark.spectra(roles.columns)
-        if self._dark and self._dark.one_sided != self._spectra.one_sided:
-            raise ValueError("the dark capture and the input must both be real or both be complex")
+        self._dark = checked_dark(dark, roles.columns, self._spectra) if dark else None
         self._cancellation = measure_cancellation(self._spectra, self._signals, self._dark)
         self._tones = find_tones(self._spectra, self._signals, most=64)
 
@@ -88,6 +86,13 @@ class NoiseResults:
             share = share_of_output(measured.h, measured.noise_density, density)
             summary["dark_share"] = checked_dark_share(share, self._warn)
         return summary
+
+
+def checked_dark(dark: Watch, columns: tuple[int, ...], lit: CrossSpectra) -> CrossSpectra:
+    spectra = dark.spectra(columns)
+    if spectra.one_sided != lit.one_sided:
+        raise ValueError("the dark capture and the input must both be real or both be complex")
+    return spectra
 
 
 def checked_dark_share(share: float, warn: Callable[[str], None]) -> float:

@@ -49,7 +49,7 @@ def report_page(survey: Survey, plates: dict[str, list["Plate"]]) -> str:
 <dl>{cards}</dl>
 {f'<ul class="warnings">{warnings}</ul>' if warnings else ""}
 {body}
-<footer>Made by whrx. Uncertainties are one standard deviation. Input without a scale is taken as
+<footer>Made by whrx. Uncertainties are one standard deviation. Floating-point input is taken as
 volts. The numbers behind this page are in summary.json and spectra.csv.</footer>
 </html>
 """

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from calibration.gains import Moments
-from calibration.wiring import Wiring, judge_wiring
 from drivers.source import Chunk, Source
 from receiver.combiner.result import Prior
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles, Settings
 from receiver.survey import link_results, noise_results
 from receiver.survey.intake import FINEST_FRAME, Watch, head_of, joined, pieces_of
-from receiver.survey.symbols import FEWEST_SYMBOLS, Decoded, Stored
+from receiver.survey.stored import Stored
+from receiver.survey.trials import decode_as_wired
 from receiver.sync.diagnosis import diagnose
 from receiver.sync.link_search import LinkEstimate, find_link
 
@@ -25,6 +24,8 @@ MOST_SYMBOL_VALUES = 1 << 23
 _DEFAULT_SAMPLES = 1 << 28
 _BINS_A_SYMBOL_RATE = 128
 _SHOWN_POINTS = 4000
+# Generators are set to round values, and the estimate is only good to 0.02.
+_USUAL_ROLLOFFS = *(step / 20 for step in range(1, 21)), 0.22
 _LINK_KEYS = "carrier_hz", "symbol_rate_hz", "rolloff", "modulation"
 
 
@@ -72,7 +73,7 @@ class Surveyor:
             most := MOST_SYMBOL_VALUES // max(len(self._roles.columns), 4)
         ):
             raise ValueError(f"--symbols can be at most {most:,} on these channels")
-        self._dark = dark and self._watch_dark(dark)
+        self._dark = self._watch_dark(dark) if dark else None
         self._pieces = pieces_of(source, warn, progress)
 
     def survey(self) -> Survey:
@@ -82,7 +83,7 @@ class Surveyor:
         request, head = self._request, first
         wants_link = not request.rf_off and request.field_v_m is None
         while head:
-            if wants_link and (link := self._link_in(head)):
+            if wants_link and (link := self._link_in(head, any_wiring=head is first)):
                 return self._with_link(link, head, None)
             quiet.add(head)
             head = [] if quiet.is_full else head_of(self._pieces)
@@ -96,8 +97,7 @@ class Surveyor:
     def _settings(self, found: LinkEstimate) -> Settings:
         lowest_hz = self._rate_hz / MAX_SAMPLES_PER_SYMBOL
         rate_hz = min(max(found.symbol_rate_hz, lowest_hz), self._rate_hz / 2)
-        # Generators are set to round values, and the estimate is only good to 0.02.
-        usual = round(found.rolloff * 20) / 20
+        usual = min(_USUAL_ROLLOFFS, key=lambda each: abs(each - found.rolloff))
         rolloff = usual if abs(usual - found.rolloff) < 0.021 else found.rolloff
         link = found._replace(symbol_rate_hz=rate_hz, rolloff=rolloff)._asdict()
         return Settings(sample_rate_hz=self._rate_hz, **link | self._request.given)
@@ -108,15 +108,15 @@ class Surveyor:
             "carrier_hz" in given or np.iscomplexobj(piece.samples)
         )
 
-    def _link_in(self, head: list[Chunk]) -> LinkEstimate | None:
-        samples, columns = joined(head), self._roles.columns
+    def _link_in(self, head: list[Chunk], *, any_wiring: bool) -> LinkEstimate | None:
         if self._request.given.get("symbol_rate_hz", 0) > self._rate_hz / 1.5:
-            return None
-        # The signal may be on any channel, if the cables are swapped.
-        return find_link(samples, self._rate_hz, self._roles) or (
-            find_link(samples, self._rate_hz, Roles(self._roles.reference, ()))
-            if len(columns) > len(self._roles.signal)
-            else None
+            return None  # symbol vectors
+        samples, (signal, reference) = joined(head), self._roles
+        wirings = (
+            [self._roles, Roles(reference, signal)] if any_wiring and reference else [self._roles]
+        )
+        return next(
+            filter(None, (find_link(samples, self._rate_hz, each) for each in wirings)), None
         )
 
     def _watch_dark(self, dark: Source) -> Watch:
@@ -143,16 +143,17 @@ class Surveyor:
         frame = _BINS_A_SYMBOL_RATE * settings.samples_per_symbol
         watch = Watch(head, self._rate_hz, self._roles.columns, frame)
         stored = Stored(settings, self._count, self._watched(head, watch, settings))
-        outcome = self._decode(stored, settings)
+        is_told = "modulation" in self._request.given
+        outcome = decode_as_wired(
+            stored, settings, self._roles, self._warn, any_modulation=not is_told
+        )
         if outcome is None:
             if quiet is not None:
                 self._warn(
                     "there is no signal on the link that you gave, so the RF is taken as off"
                 )
                 return self._without_link(quiet)
-            raise UndecodedError(
-                f"{diagnose(joined(head), settings)} For the noise alone, add --rf-off."
-            )
+            raise UndecodedError(f"{self._why(head, settings)} For the noise alone, add --rf-off.")
         decoded, wiring = outcome
         for text in decoded.warnings:
             self._warn(text)
@@ -162,6 +163,15 @@ class Surveyor:
         summary = self._summary("signal", watch, roles) | {"found": found, "wiring": wiring.faults}
         points = measured.points(_SHOWN_POINTS)
         return Survey(summary | measured.summary(), measured.settings, decoded.prior, points)
+
+    def _why(self, head: list[Chunk], settings: Settings) -> str:
+        if self._request.given.keys() & _LINK_KEYS:
+            return diagnose(joined(head), settings)
+        return (
+            f"There is a signal at {settings.carrier_hz:.5g} Hz and {settings.symbol_rate_hz:.5g} Bd,"
+            " but it is too weak or too short to decode: raise the field, record more, or give"
+            " --modulation and --pattern."
+        )
 
     def _watched(self, head: list[Chunk], watch: Watch, settings: Settings) -> Iterator[Chunk]:
         ratio, symbols = settings.samples_per_symbol, self._request.symbols
@@ -175,48 +185,6 @@ class Surveyor:
             yield piece
             if watch.samples >= most:
                 return
-
-    def _decode(self, stored: Stored, settings: Settings) -> tuple[Decoded, Wiring] | None:
-        """With the roles that the channels really have."""
-        signal, reference = ([column + 1 for column in role] for role in self._roles)
-        attempts = [replace(settings, pattern=None)]
-        if reference:  # with every channel a signal, no wiring is wrong
-            attempts.append(replace(attempts[0], signal=signal + reference, reference=()))
-        if settings.pattern:
-            attempts.append(settings)
-        for attempt in attempts:
-            decoded = stored.decode(self._with_modulation(stored, attempt))
-            if decoded.symbols >= FEWEST_SYMBOLS:
-                break
-        else:
-            return None
-
-        def wiring_of(decoded: Decoded, signal: Any, reference: Any) -> Wiring:
-            whole = Moments.joined(decoded.batches())
-            covariance = whole.fit(np.ones(len(whole.cross), bool))[1]
-            return judge_wiring(whole.channel_snr(), covariance, signal, reference)
-
-        wiring = wiring_of(decoded, signal, reference)
-        true = replace(decoded.settings, signal=wiring.signal, reference=wiring.reference)
-        if true.roles(self._count) == decoded.settings.roles(self._count):
-            return decoded, wiring
-        again = stored.decode(self._with_modulation(stored, true))
-        if again.symbols < FEWEST_SYMBOLS:
-            return None
-        further = wiring_of(again, wiring.signal, wiring.reference).faults
-        return again, replace(wiring, faults=tuple(dict.fromkeys(wiring.faults + further)))
-
-    def _with_modulation(self, stored: Stored, settings: Settings) -> Settings:
-        if "modulation" in self._request.given or settings.pattern:
-            return settings
-        if (likeliest := stored.likeliest_modulation(settings)) is None:
-            return settings
-        name, rival = likeliest
-        if rival:
-            self._warn(
-                f"the modulation is taken as {name}, but {rival} fits too: give --modulation"
-            )
-        return replace(settings, modulation=name)
 
     def _without_link(self, watch: Watch) -> Survey:
         request, roles = self._request, self._roles
@@ -255,6 +223,7 @@ class Surveyor:
             "mode": mode,
             "identity": self._source.identity,
             "sample_rate_hz": self._rate_hz,
+            "unit": watch.unit,
             "samples": watch.samples,
             "segments": watch.segments,
             "channels": channels,

@@ -50,9 +50,15 @@ def find_link(samples: np.ndarray, sample_rate_hz: float, roles: Roles) -> LinkE
     if len(samples) < MIN_SAMPLES:
         return None
     signals, references = role_spectra(samples, sample_rate_hz, roles)
-    found = _first_link(signal.without(references) for signal in signals)
-    # Cancelling removes a signal that the references carry as well.
-    return found or (_first_link(signals) if references else None)
+    return _first_link(_views(signals, references))
+
+
+def _views(signals: list[Spectrum], references: list[Spectrum]) -> Iterator[Spectrum]:
+    yield from (signal.without(references) for signal in signals)
+    if len(signals) > 1:  # the second signal may share more noise with the first than they do
+        yield signals[0].without(signals[1:] + references)
+    if references:  # cancelling removes a signal that they carry as well
+        yield from signals
 
 
 def role_spectra(
@@ -89,7 +95,7 @@ def _humps(spectrum: Spectrum) -> Iterator[tuple[float, int, int]]:
     while energy[-1] > 0 and cell * _HUMP_CELLS <= len(spectrum.bins):
         level = np.log(np.diff(energy[::cell]) + 1e-13 * energy[-1] * cell / len(energy))
         inside = _running_median(level, _HUMP_CELLS)
-        padded = np.pad(level, _SIDE_CELLS, constant_values=np.quantile(level, 0.1))
+        padded = np.pad(level, _SIDE_CELLS, "edge")
         sides = _running_median(padded, _SIDE_CELLS)
         outside = (sides[: len(inside)] + sides[-len(inside) :]) / 2
         sigmas = (inside - outside) * np.sqrt(cell) / 0.6
