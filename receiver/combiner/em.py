@@ -13,7 +13,9 @@ from receiver.jit import inlined, lean_kernel
 
 _COPY_COHERENCE = 1 - 1e-6
 _MOST_WARM_ITERATIONS = 12
-_MOST_HASTE = 8.0
+_HASTE_AFTER_JUMP, _MOST_HASTE = 8.0, 32.0
+_LEAST_SYMBOLS_AN_UNKNOWN = 12
+_SETTLED_CHANGE = 1e-3
 _PRIOR_SYMBOLS = 1024
 
 
@@ -101,13 +103,14 @@ def remember(model: Model, keep: float) -> None:
 
 
 @lean_kernel
-def share_to_keep(model: Model, information: float) -> float:
+def share_to_keep(model: Model) -> float:
     """On a still bench the memory is long enough to cost about 0.02 dB.
 
-    `information` is what a symbol tells, as a share of what a known one would.
+    Where decisions are unsure, each iteration moves less, which lengthens it as far as is needed.
     """
     state = model.state[0]
-    memory_symbols = (512 + 40 * state.unknowns) / (max(information, 0.03) * state.haste)
+    memory_symbols = (512 + 40 * state.unknowns) / state.haste
+    memory_symbols = max(memory_symbols, _LEAST_SYMBOLS_AN_UNKNOWN * state.unknowns + 32)
     return 1.0 if state.frozen else min(1.0, memory_symbols / max(state.carried_count, 1.0))
 
 
@@ -143,16 +146,16 @@ def follow(
 ) -> int:
     """Learn from one more block of a run, and return the iterations that it took.
 
-    One is enough on a still bench. While the weights move by more than chance, the past counts
-    for less and the block is gone over again. If `known`, `means` holds the sent points.
+    One is enough on a still bench. If the weights move by more than chance, the past counts for
+    less and the block is gone over until they settle. If `known`, `means` holds the sent points.
     """
     state = model.state[0]
     information = 1.0 if known else efficiency(alphabet, state.noise_variance)
-    keep = share_to_keep(model, information)
+    keep = share_to_keep(model)
     jumped = observe(model, vectors, count)
     # The block in which the bench jumped is a mixture of before and after, so it goes too.
     if (jumped or state.jumped) and not state.frozen:
-        keep, state.haste = 0.0, _MOST_HASTE
+        keep, state.haste = 0.0, _HASTE_AFTER_JUMP
     state.jumped = jumped
     iterations = 0
     while iterations < _MOST_WARM_ITERATIONS:
@@ -162,16 +165,26 @@ def follow(
         else:
             infer(model, alphabet, vectors, soft, means)
         total = keep * state.carried_count + count
-        if state.frozen or total < 16 * state.unknowns:
+        if state.frozen or total < _LEAST_SYMBOLS_AN_UNKNOWN * state.unknowns:
             break
-        chance = 4 / max(count, 1000) + 6 * (state.unknowns + 1) * count / total**2
-        if maximise(model, keep) < chance:
+        change = maximise(model, keep)
+        if iterations > 1:
+            if change < _SETTLED_CHANGE:
+                break
+        elif change < _change_by_chance(state.unknowns + 1, count, total):
             break
-        if total > 64 * state.unknowns:
-            keep *= 0.5
+        else:
+            state.haste = min(2 * state.haste, _MOST_HASTE)
+            keep = min(keep, share_to_keep(model))
     remember(model, keep)
     _watch_drift(model, count, information)
     return iterations
+
+
+@inlined
+def _change_by_chance(unknowns: int, count: int, total: float) -> float:
+    """What `count` symbols added to make `total` do to the weights, at the very most."""
+    return (unknowns + 5 * math.sqrt(unknowns)) * count / total**2 + 2 / max(count, 1000)
 
 
 @inlined
@@ -188,8 +201,8 @@ def _watch_drift(model: Model, count: int, information: float) -> None:
             for j in range(len(weights)):
                 moved = np.conj(weights[i] - earlier[i]) * (weights[j] - earlier[j])
                 travel += (moved * model.carried[i, j]).real
-        by_chance = state.noise_variance * (state.unknowns + 1) / information
-        change = min(max((travel / (2.5 * by_chance)) ** (1 / 3), 0.85), 2.0)
+        by_chance = state.noise_variance * (state.unknowns + 1) * min(1.0, 2 * information)
+        change = min(max((travel / (2.5 * by_chance)) ** (1 / 3), 0.85), 3.0)
         state.haste = min(max(state.haste * change, 1.0), _MOST_HASTE)
         state.watched_count = 0
     if state.watched_count == 0:

@@ -73,7 +73,7 @@ class Acquirer:
         if self.learnt is None:
             return None
         fit = window.with_model(self.learnt.copy())
-        fit.keep = em.share_to_keep(fit.model, fit.information)
+        fit.keep = em.share_to_keep(fit.model)
         return fit.settle() if _find_carrier(fit, fit.soft(), least_strength=0.5) else None
 
 

@@ -59,9 +59,14 @@ class Link:
             return (int(self.settings.taps),)
         return tuple(taps for taps in _AUTO_TAPS if taps * self.width <= _MOST_AUTO_ENTRIES)
 
+    @property
+    def _pulse_symbols(self) -> float:
+        """Cutting the pulse off this far from its peak costs the constellation about 0.01 dB."""
+        return max(3.0, (2.8 if self.modulation.top_level > 3 else 1.75) / self.settings.rolloff)
+
     def edge(self, taps: int) -> float:
         """Symbols within this many samples of a segment's end have lost too much of their pulse."""
-        symbols = (3 if self.modulation.top_level > 3 else 2) + taps // 2
+        symbols = min(max(2, 0.4 * self._pulse_symbols), 12) + taps // 2
         return symbols * self.period if self.has_clock else taps // 2
 
     @cached_property
@@ -69,11 +74,9 @@ class Link:
         if not self.has_clock:
             return new_resampler(lambda times: times == 0, 1, self.width, 1)
         rolloff, period = self.settings.rolloff, self.period
-        # Long enough that cutting the pulse off costs the constellation about 0.01 dB.
-        reach_symbols = max(3.0, (2.8 if self.modulation.top_level > 3 else 1.75) / rolloff)
         return new_resampler(
             lambda times: root_raised_cosine(times / period, rolloff) / period,
-            reach_symbols * period,
+            self._pulse_symbols * period,
             self.width,
             period,
         )

@@ -118,8 +118,8 @@ class Search:
             # One that has only just begun will be seen whole in the next batch.
             if is_last or region.stop < cells - _SHORTEST_CELLS // 2 or len(region) >= max(spans)
         ]
-        if is_last and not regions and cells <= _SHORTEST_CELLS:
-            regions = [range(cells)]  # too short for the line to stand out, but maybe not to fit
+        if is_last and not regions and start == 0 and cells <= 2 * _USUAL_CELLS:
+            regions = [range(cells)]  # in a short record the line may be there, yet not stand out
         if regions:
             self._looks = edges.looks
             if self._looks[1] ** 2 > _PLAIN_STRENGTH:

@@ -27,6 +27,8 @@ from receiver.sync.resampler import Resampler, resample_into
 
 STRIDE = 64
 LONGEST_STEP = 1024
+_HASTY_STEP = 256
+"""While the bench drifts, so that the loops never run on weights that are old."""
 _GRID_INFORMATION = 0.5
 """Below this efficiency, noise begins to hide QAM's grid."""
 
@@ -97,7 +99,8 @@ def run_track(
     """
     done = 0
     while done < len(soft) and not is_lost(track.state):
-        count = min(track.step_symbols, len(soft) - done)
+        longest = _HASTY_STEP if model.state[0].haste > 3 else LONGEST_STEP
+        count = min(track.step_symbols, longest, len(soft) - done)
         step_sent = sent[done : done + count]
         _run_loops(track, model, alphabet, matched_filter, samples, origin, step_sent, count)
         _smooth_phase(track.groups, count // GROUP)
