@@ -1,15 +1,29 @@
-"""Reading a scope or a stream ahead, on a thread of its own, until it is time to stop."""
+"""Reading ahead: a file by a chunk, and a live source on its own thread until it must stop."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from drivers.prefetch import Prefetcher
-from drivers.source import Source
+from drivers.source import Chunk, Source
 from receiver.cli.sources import Limits
 
 _BACKLOG_BYTES = {True: 32 << 20, False: 128 << 20}  # by whether the source can wait
 _CATCH_UP_S = 2.0
+
+
+class Peeked(Source):
+    """A file whose first chunk has been read, to learn the type of its samples."""
+
+    def __init__(self, source: Source) -> None:
+        self.total_samples, self.channel_names = source.total_samples, source.channel_names
+        self._chunks = iter(source)
+        self.first = next(self._chunks, None)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        if self.first is not None:
+            yield self.first
+        yield from self._chunks
 
 
 @contextmanager

@@ -5,8 +5,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import numpy as np
+
 from drivers.source import Source
-from receiver.cli.acquiring import acquiring
+from receiver.cli.acquiring import Peeked, acquiring
 from receiver.cli.compiling import announce_compiling
 from receiver.cli.errors import explain
 from receiver.cli.options import (
@@ -98,10 +100,8 @@ class Decoding:
 
         samples = parse_sample_type(dtype or "int16").decode(b"", 4)
         settings = self._stand_in_settings()
+        self._warm_front_end(settings, samples)
         self._warm_decoder(settings, 4, None)
-        from receiver.frontend import FrontEnd
-
-        FrontEnd(settings, 4).warm_up(samples.dtype)
         self._meet_subscribers()
 
     def decode(self, source: Source, limits: Limits | None = None, title: str = "") -> Outcome:
@@ -109,7 +109,12 @@ class Decoding:
         names = source.channel_names
         settings = make_settings(source.sample_rate_hz, names, self._link, self._roles, self._flags)
         sinks = self._sinks(source, settings, title)
-        decoder = self._warm_decoder(settings, len(names), self._prior(settings, names))
+        prior = self._prior(settings, names)
+        if not self._live:
+            source = Peeked(source)
+            if source.first is not None:
+                self._warm_front_end(settings, source.first.samples)
+        decoder = self._warm_decoder(settings, len(names), prior)
         from receiver.cli.pipeline import Pipeline
 
         self._meet_subscribers()
@@ -160,9 +165,14 @@ class Decoding:
             self._tally.warnings.add(text)
         return prior
 
-    def _warm_decoder(self, settings: Settings, channel_count: int, prior: Any) -> "Decoder":
+    def _warm_front_end(self, settings: Settings, samples: np.ndarray) -> None:
         if not self._quiet:
             announce_compiling()
+        from receiver.frontend import FrontEnd
+
+        FrontEnd(settings, samples.shape[1]).warm_up(samples.dtype)
+
+    def _warm_decoder(self, settings: Settings, channel_count: int, prior: Any) -> "Decoder":
         from receiver.decoder import Decoder
 
         decoder = Decoder(settings, channel_count, prior=prior)

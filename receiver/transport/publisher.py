@@ -78,9 +78,7 @@ class Publisher:
                     connected.discard(int(event["value"]))
                     subscribed.discard(int(event["value"]))
             subscribed |= self._read_subscriptions()
-        self._socket.disable_monitor()
-        self._connections.close(linger=0)
-        self._connections = None
+        self._stop_counting()
         time.sleep(_SETTLE_S)
         self._read_subscriptions()
 
@@ -120,8 +118,7 @@ class Publisher:
 
     def close(self) -> None:
         """Deliver what is queued: all of it when lossless, else what goes out within a second."""
-        if self._connections is not None:
-            self._connections.close(linger=0)
+        self._stop_counting()
         self._socket.close(linger=-1 if self._lossless else round(_PATIENCE_S * 1000))
         # Nothing interrupts term(), so it gets a thread that can be left behind.
         delivery = threading.Thread(target=self._context.term, name="delivery", daemon=True)
@@ -134,6 +131,7 @@ class Publisher:
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
+            self._stop_counting()
             self._context.destroy(linger=0)
             if error.errno in (errno.EADDRINUSE, zmq.EADDRINUSE):
                 cure = "the port is in use. Stop the other receiver, or --publish on another port"
@@ -141,6 +139,12 @@ class Publisher:
                 cure = f"{error.strerror}. --publish takes an address of this computer"
             raise ValueError(f"cannot publish on {endpoint}: {cure}") from None
         return self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def _stop_counting(self) -> None:
+        if self._connections is not None:
+            self._socket.disable_monitor()  # first: an event that nobody takes stalls ZeroMQ
+            self._connections.close(linger=0)
+            self._connections = None
 
     def _begin(self, topic: bytes, may_wait: bool) -> bool:
         """Send the topic frame. Once that is taken, the rest of the message is too."""
