@@ -19,6 +19,8 @@ from receiver.sync.resampler import resample
 from receiver.sync.tracker import Anchor
 
 CONVINCING_NATS = 15.0
+_LEAST_INFORMATION = 0.04
+"""Below it the points say nothing of the phase: any ring would fit 8-PSK as well."""
 _SYMBOLS_AN_UNKNOWN = 12
 _MOST_ROUNDS = 10
 _ITERATIONS_A_ROUND = 8
@@ -67,7 +69,8 @@ class Fit:
 
     @property
     def is_convincing(self) -> bool:
-        return self.score > CONVINCING_NATS + 2 * LEAST_EVIDENCE * self.count
+        enough = CONVINCING_NATS + 2 * LEAST_EVIDENCE * self.count
+        return self.score > enough and self.information > _LEAST_INFORMATION
 
     @property
     def anchor(self) -> Anchor:

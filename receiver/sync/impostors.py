@@ -8,10 +8,10 @@ from receiver.combiner.posterior import alphabet_of, decide, point_buffer
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
 from receiver.sync.fit import CONVINCING_NATS, Fit
-from receiver.sync.lock import is_tone
 
 _LEAKED_SNR = 0.3
 """A leak gives the references less than this share of the SNR that the signal channels have."""
+_TONE_LIKENESS = 0.5
 _REFERENCE_TAPS = 9
 
 
@@ -47,8 +47,9 @@ def _snr_alone(sums: np.ndarray, entries: np.ndarray, count: int) -> float:
 def other_signal(fit: Fit) -> str | None:
     """A tone, or another modulation."""
     z, asked = fit.soft(), fit.link.modulation.name
-    if is_tone(decide(fit.link.modulation, z), len(z)):
-        return "there is a tone, but it carries no data"
+    # Evidence counts symbols as independent, and taps can filter anything down to a near tone.
+    if any(abs(np.vdot(z[:-lag], z[lag:])) > _TONE_LIKENESS * np.vdot(z, z).real for lag in (1, 2)):
+        return "what is there repeats itself like a tone, and carries no data"
     evidence = {name: _evidence_for(name, z) for name in MODULATIONS if name != asked}
     likeliest = max(evidence, key=evidence.__getitem__)
     if evidence[likeliest] > fit.evidence + CONVINCING_NATS + 0.03 * fit.count:

@@ -51,7 +51,7 @@ def is_lost(states: np.ndarray) -> bool:
     )
 
 
-@lean_kernel
+@inlined
 def is_tone(means: np.ndarray, count: int) -> bool:
     """Whether each point is the last one turned by a fixed angle."""
     direct = crossed = power = simd.splat(0)
