@@ -42,7 +42,7 @@ class Settings:
     signal: Sequence[int] | None = None
     """Channel numbers, from 1. Four channels default to 1 and 2; a lone channel is a signal."""
     reference: Sequence[int] | None = None
-    """Channel numbers, from 1. Four channels default to 3 and 4, unless `signal` is given."""
+    """Channel numbers, from 1. Four channels default to 3 and 4, less any that are signals."""
     architecture: str = "D"
     """A: the first signal. B: it and the first reference. C: every signal. D: everything."""
     block: int | None = None
@@ -113,7 +113,10 @@ class Settings:
 
     def _channel_numbers(self, channel_count: int) -> tuple[Sequence[int], Sequence[int]]:
         if self.signal is not None:
-            return self.signal, self.reference or ()
+            spare = [
+                number for number in (3, 4) if channel_count == 4 and number not in self.signal
+            ]
+            return self.signal, spare if self.reference is None else self.reference
         if self.reference is not None:
             usual = (1, 2) if channel_count == 4 else range(1, channel_count + 1)
             return [number for number in usual if number not in self.reference], self.reference

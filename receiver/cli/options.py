@@ -132,7 +132,7 @@ role_options = option_group(
         "--reference",
         type=CHANNELS,
         help="Channels that carry only noise, or none."
-        "  [default: 3,4 of four channels, unless --signal is given]",
+        "  [default: 3,4 of four channels, less any signals]",
     ),
 )
 

@@ -116,7 +116,7 @@ def test_another_combiner_keeps_the_locks_turn_and_reports_its_own_snr(combiner)
         ({"block": 2.5}, "whole number"),
         ({"signal": (1, 5)}, "no channel 5"),
         ({"signal": (1,), "reference": (1,)}, "named twice"),
-        ({"signal": (1,), "architecture": "B"}, "needs a reference"),
+        ({"reference": (), "architecture": "B"}, "needs a reference"),
         ({"train": True}, "give a pattern"),
     ],
 )
