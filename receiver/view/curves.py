@@ -10,7 +10,7 @@ import numpy as np
 from receiver.modulation import modulation_named
 from receiver.view.readout import LEAST_RATE_SHOWN
 from receiver.view.theme import COLOURS, channel_colour
-from receiver.view.trend import TrendPoint
+from receiver.view.trend import TrendPoint, counted_rates
 
 Range = tuple[float, float]
 
@@ -110,7 +110,7 @@ class Plotter:
 
     def _errors(self, trend: Sequence[TrendPoint], times: np.ndarray, times_s: Range) -> Curves:
         expected = np.maximum(_series(trend, "expected_ser"), LEAST_RATE_SHOWN)
-        counted = _series(trend, "counted_ser")
+        counted = counted_rates(trend)
         decades = np.log10(np.concatenate([expected / 2, expected, counted]))
         low, high = self._fit("errors", decades if np.isfinite(decades).any() else [-3, 0], 1)
         legend = [("expected", COLOURS["quiet"])]

@@ -1,7 +1,11 @@
 """SNR, gain and error rate over time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+ERRORS_PER_RATE = 5
 
 BoundSer = Callable[[str, float], Any]
 """The symbol error rate that theory gives for a modulation and an SNR in dB."""
@@ -32,7 +36,17 @@ class TrendPoint(NamedTuple):
             int(figures["symbol_errors"]),
         )
 
-    @property
-    def counted_ser(self) -> float | None:
-        """None without errors, since a logarithmic axis has no zero."""
-        return self.symbol_errors / self.checked_symbols if self.symbol_errors else None
+
+def counted_rates(trend: Sequence[TrendPoint]) -> np.ndarray:
+    """A rate wherever enough errors have gathered since the last, and NaN elsewhere.
+
+    A logarithmic axis has no zero, and to leave out the clean moments would overstate the rate.
+    """
+    rates = np.full(len(trend), np.nan)
+    checked = errors = 0
+    for index, point in enumerate(trend):
+        checked, errors = checked + point.checked_symbols, errors + point.symbol_errors
+        if errors >= ERRORS_PER_RATE:
+            rates[index] = errors / checked
+            checked = errors = 0
+    return rates

@@ -91,6 +91,12 @@ def test_the_error_rate_is_counted_with_a_pattern_and_expected_without(rig):
     assert rig.tile("errors") == "1.5×10⁻⁴"
 
 
+def test_rare_errors_are_plotted_against_the_clean_symbols_too(rig):
+    for step in range(1, 101):
+        rig.send(checked_symbols=1000, symbol_errors=int(step % 10 == 0))
+    np.testing.assert_allclose(rig.board.state()["scene"]["plots"]["errors"].dots[1], [1e-4] * 2)
+
+
 def test_weights_are_summed_over_the_taps_and_set_against_the_strongest_signal(rig):
     tap = [[0, 2], [0, 1], [0, -1], [-4, 0]]
     rig.send(weights=[tap, tap, tap])
