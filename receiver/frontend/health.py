@@ -10,23 +10,16 @@ from receiver.frontend.clipping import is_clipping
 from receiver.frontend.convert import ABSURD
 from receiver.jit import inlined
 
-FAULT_TEXTS = (
-    "has NaN or infinite samples",
-    "is clipping",
-    "is dead",
-    "looks dead: its level and noise are far below the others'",
-)
-_FAULT_NUMBERS: Any = np.arange(4)  # not literals, for each of which numba compiles anew
-_UNSOUND, _CLIPPING, _DEAD, _DARK = _FAULT_NUMBERS
+FAULT_TEXTS = ("has NaN or infinite samples", "is clipping", "is dead")
+_FAULT_NUMBERS: Any = np.arange(3)  # not literals, for each of which numba compiles anew
+_UNSOUND, _CLIPPING, _DEAD = _FAULT_NUMBERS
 
 _LONGEST_NOTICE_FRAMES = 16
-_DARK_LEVEL, _DARK_SWING = 1 / 30, 1 / 8
-"""Of the brightest channel's."""
 
 _LANE = np.dtype(
     [
         *((name, "f8") for name in ("anchor", "mean", "swing", "record_low", "record_high")),
-        *((name, "i8") for name in ("constant_frames", "adrift_frames", "dark_frames")),
+        *((name, "i8") for name in ("constant_frames", "adrift_frames")),
         ("wants_anchor", "?"),
     ],
     align=True,
@@ -86,8 +79,6 @@ def check_frame(
             if health.uses_anchors:
                 review_anchor(values, lane, frame, health.dead_frames)
     _check_for_dead(health, log, frame, parts)
-    if parts == 1:
-        _check_for_dark(health, log, frame)
 
 
 @inlined
@@ -138,22 +129,6 @@ def _check_for_dead(health: Health, log: Log, frame: int, parts: int) -> None:
             _report(health, log, frame, channel, _DEAD)
             for lane in first, last:  # anchored on its own level, it is exactly zero
                 lane.wants_anchor |= health.uses_anchors and lane.mean != 0
-
-
-@inlined
-def _check_for_dark(health: Health, log: Log, frame: int) -> None:
-    """A photodiode without light still has its amplifier's noise, but it has lost its DC."""
-    lanes, level, swing = health.lanes, 0.0, 0.0
-    for lane in lanes:
-        if abs(lane.anchor + lane.mean) > max(level, lane.swing):
-            level, swing = abs(lane.anchor + lane.mean), lane.swing
-    for channel in range(len(lanes)):
-        lane = lanes[channel]
-        is_dark = abs(lane.anchor + lane.mean) < _DARK_LEVEL * level
-        is_dark &= 0 < lane.swing < _DARK_SWING * swing
-        lane.dark_frames = lane.dark_frames + 1 if is_dark else 0
-        if lane.dark_frames >= health.dead_frames:
-            _report(health, log, frame, channel, _DARK)
 
 
 @inlined

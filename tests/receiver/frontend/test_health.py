@@ -105,15 +105,6 @@ def test_a_channel_dead_from_the_start_is_zero_from_the_start():
     assert texts(notices) == {"channel 4 is dead"} and not outputs[:, 3].any()
 
 
-def test_a_channel_without_light_is_reported_though_its_detector_is_noisy():
-    samples = 100 * noise(9000) + 20_000
-    samples[:, 0] = 100 * noise(9000)[:, 0]  # AC-coupled
-    samples[:, 1] = noise(9000)[:, 1] + 20_000  # quiet
-    samples[3000:, 3] = noise(6000)[:, 3] + 5
-    [text] = texts(run(link(), samples.astype("i2"))[1])
-    assert text.startswith("channel 4 looks dead")
-
-
 def test_complex_samples_with_no_imaginary_part_are_not_dead():
     assert run(link(4, 0), noise(9000) + 0j)[1] == []
 
