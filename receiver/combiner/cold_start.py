@@ -34,14 +34,17 @@ def observed_whitener(model: Model, signal_taps: int = 1, reference_taps: int = 
 
     With no `reference_taps`, the references are mixed as if they were signals.
     """
-    channel = np.arange(len(model.weights)) % model.width
-    distance = np.abs(np.arange(len(model.weights)) // model.width - model.centre_tap)
-    healthy = np.isin(channel, np.flatnonzero(model.faults == HEALTHY))
-    is_signal = channel < (model.signal_channels if reference_taps else model.channels)
+    healthy = [each for each, fault in enumerate(model.faults.tolist()) if fault == HEALTHY]
+    split = model.signal_channels if reference_taps else model.channels
+
+    def entries(channels: list[int], taps: int) -> np.ndarray:
+        near = (tap for tap in range(model.taps) if abs(tap - model.centre_tap) <= taps // 2)
+        return np.array([tap * model.width + each for tap in near for each in channels], int)
+
     return whitener(
         model.fresh[:-1, :-1] / model.state["fresh_count"][0],
-        np.flatnonzero(healthy & is_signal & (distance <= signal_taps // 2)),
-        np.flatnonzero(healthy & ~is_signal & (distance <= reference_taps // 2)),
+        entries([each for each in healthy if each < split], signal_taps),
+        entries([each for each in healthy if each >= split], reference_taps),
     )
 
 

@@ -42,7 +42,7 @@ class Edges:
             for side in (1, -1)
         )
         self._sums = upper.transpose(0, 2, 1) @ lower.conj()
-        powers = [np.sum(edge.real**2 + edge.imag**2, axis=2) for edge in (upper, lower)]
+        powers = [np.einsum("crm,crm->cr", *[edge.view(np.float32)] * 2) for edge in (upper, lower)]
         self._pairs = upper.shape[2] * lower.shape[2]
         self._variances = np.sum(powers[0] * powers[1], axis=1) / max(self._pairs, 1)
 
@@ -70,12 +70,14 @@ class Edges:
 
     def strengths(self, span: int, stride: int = 1) -> np.ndarray:
         """The line's power over what chance would give, in each window of `span` cells."""
-        starts = np.arange(0, len(self._sums) - span + 1, stride)
-        windows = starts[:, None] + np.arange(span)
-        lines = _turns(span, 2)[1] @ self._sums.reshape(len(self._sums), self._pairs)[windows]
-        powers = np.sum(lines.real**2 + lines.imag**2, axis=2).max(axis=1)
+        if not self._pairs:
+            return np.zeros(1)
+        windows = np.arange(0, len(self._sums) - span + 1, stride) + np.arange(span)[:, None]
+        turns, sums = _turns(span, 2)[1], self._sums[windows].reshape(span, -1)
+        lines = (turns @ sums).view(np.float32).reshape(len(turns), windows.shape[1], -1)
+        powers = np.einsum("ewp,ewp->ew", lines, lines).max(axis=0)
         by_chance = self._pairs + 3 * self._pairs**0.5 + 9
-        return powers / (by_chance * self._variances[windows].sum(axis=1) + 1e-30)
+        return powers / (by_chance * self._variances[windows].sum(axis=0) + 1e-30)
 
     def sightings(self, spans: set[int]) -> list[range]:
         """The window of cells that best fits the earliest signal, and the strongest of all.

@@ -72,12 +72,11 @@ class Link:
     @cached_property
     def matched_filter(self) -> Resampler:
         if not self.has_clock:
-            return new_resampler(lambda times: times == 0, 1, self.width, 1)
+            return new_resampler(lambda times: times == 0, 1, 1)
         rolloff, period = self.settings.rolloff, self.period
         return new_resampler(
             lambda times: root_raised_cosine(times / period, rolloff) / period,
             self._pulse_symbols * period,
-            self.width,
             period,
         )
 
@@ -88,7 +87,6 @@ class Link:
         return new_resampler(
             lambda times: np.sinc(times / (3.6 * self.period)) * np.cos(np.pi / 2 * times / reach),
             reach,
-            self.width,
             2 * self.period,
         )
 
@@ -98,5 +96,5 @@ class Link:
 
 def stacked(rows: np.ndarray, taps: int, hop: int) -> np.ndarray:
     """A view of every `hop`th run of `taps` rows, each as one vector."""
-    width = rows.shape[1]
-    return np.lib.stride_tricks.sliding_window_view(rows.ravel(), taps * width)[:: hop * width]
+    shape = (len(rows) - taps) // hop + 1, taps * rows.shape[1]
+    return np.ndarray(shape, rows.dtype, rows, strides=(hop * rows.strides[0], rows.itemsize))

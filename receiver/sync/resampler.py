@@ -21,6 +21,7 @@ class Resampler(NamedTuple):
     bank: np.ndarray
     """One filter for each fraction of a sample."""
     scratch: np.ndarray
+    """Four channels of a piece of the input, with the carrier taken off."""
     phasors: np.ndarray
 
     @property
@@ -30,15 +31,15 @@ class Resampler(NamedTuple):
 
 
 def new_resampler(
-    pulse: Callable[[np.ndarray], np.ndarray], reach: float, width: int, longest_spacing: float
+    pulse: Callable[[np.ndarray], np.ndarray], reach: float, longest_spacing: float
 ) -> Resampler:
     """For a `pulse` of time in samples, cut off at ±`reach` samples."""
     half = math.ceil(reach)
-    times = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    times = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
     length = math.ceil(_PIECE_ROWS * longest_spacing * 1.1) + 2 * half + 2 * COMPLEX_LANES
     return Resampler(
         pulse(times).astype(np.float32),
-        simd.aligned_zeros(length, width),
+        simd.aligned_zeros(length, COMPLEX_LANES),
         np.zeros(length, np.complex64),
     )
 
@@ -84,11 +85,13 @@ def resample_into(
         start = fraction + first_row * spacing
         first = math.floor(start) + 1 - taps // 2
         start -= math.floor(start)
-        length = int(start + (count - 1) * spacing) + taps + 1
+        length = int(start + (count - 1) * spacing) + taps + 2
         first_phase_rad = phase_rad + (first - fraction) * carrier_step_rad
         _write_phasors(resampler.phasors, length, -first_phase_rad, -carrier_step_rad)
-        _derotate(resampler, samples, direction * (whole + first) - origin, direction, length)
-        _filter(resampler, start, spacing, rows[first_row : first_row + count])
+        source = direction * (whole + first) - origin
+        for column in range(0, 2 * samples.shape[1], LANES):
+            _derotate(resampler, samples, source, direction, column, length)
+            _filter(resampler, start, spacing, rows[first_row : first_row + count], column)
 
 
 @inlined
@@ -105,47 +108,48 @@ def _write_phasors(phasors: np.ndarray, length: int, phase_rad: float, step_rad:
 
 @inlined
 def _derotate(
-    resampler: Resampler, samples: np.ndarray, first: int, direction: int, length: int
+    resampler: Resampler, samples: np.ndarray, first: int, direction: int, column: int, length: int
 ) -> None:
     scratch, phasors, width = resampler.scratch, resampler.phasors, 2 * samples.shape[1]
-    for column in range(0, width, LANES):
-        for n in range(length):
-            source = first + direction * n
-            turned = simd.splat(0)
-            if 0 <= source < len(samples):
-                x = load(samples, source * width + column)
-                crossed = simd.swap_pairs(x) * simd.pairs(-1, 1) * broadcast(phasors, 2 * n + 1)
-                turned = fma(x, broadcast(phasors, 2 * n), crossed)
-            store(scratch, n * width + column, turned)
+    start = min(max(-first if direction > 0 else first - len(samples) + 1, 0), length)
+    stop = min(max(len(samples) - first if direction > 0 else first + 1, start), length)
+    for n in range(start):
+        store(scratch, n * LANES, simd.splat(0))
+    for n in range(start, stop):
+        x = load(samples, (first + direction * n) * width + column)
+        crossed = simd.swap_pairs(x) * simd.pairs(-1, 1) * broadcast(phasors, 2 * n + 1)
+        store(scratch, n * LANES, fma(x, broadcast(phasors, 2 * n), crossed))
+    for n in range(stop, length):
+        store(scratch, n * LANES, simd.splat(0))
 
 
 @inlined
-def _place(time: float, width: int, taps: int) -> tuple[int, int]:
+def _place(time: float, taps: int) -> tuple[int, int]:
     """Where the first sample of a row is in the scratch, and where its filter is in the bank."""
-    sample = int(time)
-    return sample * width, int((time - sample) * _PHASES + 0.5) * taps
+    phase = int(time * _PHASES + 0.5)
+    return phase // _PHASES * LANES, phase % _PHASES * taps
 
 
 @inlined
-def _filter(resampler: Resampler, start: float, spacing: float, rows: np.ndarray) -> None:
+def _filter(
+    resampler: Resampler, start: float, spacing: float, rows: np.ndarray, column: int
+) -> None:
     """Four rows at a time, so that the multipliers never wait for one another."""
     bank, x, width, last = resampler.bank, resampler.scratch, 2 * rows.shape[1], len(rows) - 1
     taps = bank.shape[1]
     for row in range(0, len(rows), 4):
         row_b, row_c, row_d = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        x_a, bank_a = _place(start + row * spacing, width, taps)
-        x_b, bank_b = _place(start + row_b * spacing, width, taps)
-        x_c, bank_c = _place(start + row_c * spacing, width, taps)
-        x_d, bank_d = _place(start + row_d * spacing, width, taps)
-        for column in range(0, width, LANES):
-            a = b = c = d = simd.splat(0)
-            for tap in range(taps):
-                at = tap * width + column
-                a = fma(load(x, x_a + at), broadcast(bank, bank_a + tap), a)
-                b = fma(load(x, x_b + at), broadcast(bank, bank_b + tap), b)
-                c = fma(load(x, x_c + at), broadcast(bank, bank_c + tap), c)
-                d = fma(load(x, x_d + at), broadcast(bank, bank_d + tap), d)
-            store(rows, row * width + column, a)
-            store(rows, row_b * width + column, b)
-            store(rows, row_c * width + column, c)
-            store(rows, row_d * width + column, d)
+        x_a, bank_a = _place(start + row * spacing, taps)
+        x_b, bank_b = _place(start + row_b * spacing, taps)
+        x_c, bank_c = _place(start + row_c * spacing, taps)
+        x_d, bank_d = _place(start + row_d * spacing, taps)
+        a = b = c = d = simd.splat(0)
+        for tap in range(taps):
+            a = fma(load(x, x_a + tap * LANES), broadcast(bank, bank_a + tap), a)
+            b = fma(load(x, x_b + tap * LANES), broadcast(bank, bank_b + tap), b)
+            c = fma(load(x, x_c + tap * LANES), broadcast(bank, bank_c + tap), c)
+            d = fma(load(x, x_d + tap * LANES), broadcast(bank, bank_d + tap), d)
+        store(rows, row * width + column, a)
+        store(rows, row_b * width + column, b)
+        store(rows, row_c * width + column, c)
+        store(rows, row_d * width + column, d)

@@ -85,7 +85,8 @@ class Search:
         if abs(self.last_carrier_step_rad) * self._link.period > 2 * np.pi * _DRIFTED:
             centres.insert(0, self.last_carrier_step_rad)
         wanted = self._wanted_cells
-        usual = [{_SHORTEST_CELLS, max(wanted // 2, _SHORTEST_CELLS), wanted}, {_USUAL_CELLS}]
+        usual = [{_SHORTEST_CELLS, max(wanted // 2, _SHORTEST_CELLS), wanted}]
+        usual += [{_USUAL_CELLS}] * (wanted < _USUAL_CELLS)
         batches = [((self._hop_cells + self._overlap_cells) * self._cell, _LEAST_CELLS, usual)]
         if is_long:
             batches.append((self.look_back, self._overlap_cells, [{n} for n in _LONG_CELLS]))

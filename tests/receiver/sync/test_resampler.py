@@ -27,13 +27,13 @@ def history():
 
 @pytest.mark.parametrize("count", [1, 7, 460])
 def test_rows_are_the_filtered_signal_at_their_instants_with_silence_outside(history, count):
-    rows = resample(new_resampler(pulse, REACH, 8, PERIOD), history, -3.4, PERIOD, count, 0.1, 2.0)
+    rows = resample(new_resampler(pulse, REACH, PERIOD), history, -3.4, PERIOD, count, 0.1, 2.0)
     times = -3.4 + PERIOD * np.arange(count)
     np.testing.assert_allclose(rows, plain(history.samples, times, 0.1, 2.0), atol=0.02)
 
 
 def test_reading_backwards_gives_the_same_rows_in_reverse(history):
-    resampler, rows = new_resampler(pulse, REACH, 8, PERIOD), np.empty((200, 8), np.complex64)
+    resampler, rows = new_resampler(pulse, REACH, PERIOD), np.empty((200, 8), np.complex64)
     resample_into(resampler, history.samples, 0, -1, -900, 0.25, PERIOD, -0.1, 2.0, rows)
     times = 899.75 - PERIOD * np.arange(200)
     np.testing.assert_allclose(rows, plain(history.samples, times, 0.1, 2.0), atol=0.02)
