@@ -75,9 +75,11 @@ def _stream(rate_hz: float, seconds: float) -> _Trial:
         publishing("run", digitiser.address, *flags) as run,
         Subscriber(run.endpoint, timeout_s=PATIENCE_S) as subscriber,
     ):
-        arrivals = [
-            (time.perf_counter(), block.first_sample + block.sample_count) for block in subscriber
-        ]
+        arrivals = []
+        for block in subscriber:
+            arrivals.append((time.perf_counter(), block.first_sample + block.sample_count))
+            if block.segment:  # samples were dropped, so the rest of the trial would tell nothing
+                return _Trial(False, [])
         summary = run.wait().summary
     kept_up = (
         summary["dropped_samples"] == subscriber.lost_blocks == 0
@@ -106,10 +108,11 @@ def live(session: Session) -> list[Row]:
 
 def latency(session: Session) -> list[Row]:
     trial = _stream(20e6, 3 if session.quick else 12)
-    median_ms, tail_ms = 1e3 * np.percentile(trial.latencies_s, [50, 99])
-    note = f"median {median_ms:.1f} ms" + ("" if trial.kept_up else "; it did not keep up")
     name = "last sample in to block at the subscriber, 20 MS/s, 99th percentile"
-    return [(name, f"{tail_ms:.1f} ms", note)]
+    if not trial.kept_up:
+        return [(name, "", "it did not keep up")]
+    median_ms, tail_ms = 1e3 * np.percentile(trial.latencies_s, [50, 99])
+    return [(name, f"{tail_ms:.1f} ms", f"median {median_ms:.1f} ms")]
 
 
 def start(session: Session) -> list[Row]:
