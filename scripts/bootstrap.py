@@ -30,7 +30,7 @@ def succeeds(*command):
 
 
 def make_venv():
-    if succeeds(PYTHON, "-c", "import pip"):
+    if PYTHON.exists() and succeeds(PYTHON, "-c", "import pip"):
         return
     print(f"making {VENV}", file=sys.stderr)
     if not succeeds(sys.executable, "-m", "venv", VENV):

@@ -1,5 +1,7 @@
 """The `whrx` command. Command NAME is `command` in NAME.py, imported only when it is asked for."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -57,6 +59,7 @@ def _prepare_process() -> None:
     sys.path.sort(
         key=lambda folder: any(Path(folder, f"{ours}.py").is_file() for ours in _SHADOWED)
     )
+    atexit.register(gc.freeze)  # spares the exit a search of numba's objects for garbage
     # Piped output on Windows has a legacy code page, which lacks most of our symbols.
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):

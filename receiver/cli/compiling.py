@@ -1,13 +1,26 @@
 """Starting numba: quickly, and with a word to the user when it has to compile."""
 
+import gc
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 
 from receiver.cli.terminal import say
 
 _BLAS = "scipy.linalg.cython_blas"
+
+
+@contextmanager
+def loading_kernels() -> Iterator[None]:
+    """numba makes objects by the hundred thousand, and searching them for garbage finds little."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.source import Source
 from receiver.cli.acquiring import Peeked, acquiring
-from receiver.cli.compiling import announce_compiling
+from receiver.cli.compiling import announce_compiling, loading_kernels
 from receiver.cli.errors import explain
 from receiver.cli.options import (
     DecoderFlags,
@@ -165,6 +165,7 @@ class Decoding:
             self._tally.warnings.add(text)
         return prior
 
+    @loading_kernels()
     def _warm_front_end(self, settings: Settings, samples: np.ndarray) -> None:
         if not self._quiet:
             announce_compiling()
@@ -172,6 +173,7 @@ class Decoding:
 
         FrontEnd(settings, samples.shape[1]).warm_up(samples.dtype)
 
+    @loading_kernels()
     def _warm_decoder(self, settings: Settings, channel_count: int, prior: Any) -> "Decoder":
         from receiver.decoder import Decoder
 

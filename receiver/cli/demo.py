@@ -24,6 +24,7 @@ _LINK = LinkFlags(carrier_hz=2.5e6, symbol_rate_hz=1e6, pattern="prbs15")
 _SIMULATOR = {"snr_db": 22.5}  # enough for the probe alone to lock, and for WH-B still to err
 _RECORD_LENGTH = 200_000
 _RECORDS = 4
+_VIEWED_RECORD_LENGTH = 40_000  # the page is redrawn once a record
 _ANY_PORT = "tcp://127.0.0.1:0"
 _MEASURED = ("snr_db", "gain_db", "symbol_errors", "ser", "ser_interval")
 _CHANNELS = {"A": "probe", "B": "probe, its reference", "C": "probe, coupling", "D": "all four"}
@@ -53,7 +54,8 @@ def command(
     from receiver.cli.compiling import announce_compiling
 
     announce_compiling()
-    with serve_simulated(_SIMULATOR, _LINK, record_length=_RECORD_LENGTH) as scope:
+    length = _VIEWED_RECORD_LENGTH if view else _RECORD_LENGTH
+    with serve_simulated(_SIMULATOR, _LINK, record_length=length) as scope:
         say(f"a simulated scope is at {scope.resource}")
         if view:
             conclude(*_watch(scope.resource, seconds, port, not no_browser), as_json)

@@ -25,6 +25,12 @@ def _said(**values: Any) -> Flags:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def _file_flags(**values: Any) -> Flags:
+    """A settings file's rate may be meant for a scope, so it yields to a capture's own."""
+    origin = click.get_current_context().get_parameter_source("sample_rate_hz")
+    return _said(**values, rate_yields=origin is click.core.ParameterSource.DEFAULT_MAP)
+
+
 layout_options = option_group(
     "Samples",
     "layout",
@@ -46,7 +52,7 @@ layout_options = option_group(
 file_options = option_group(
     "Files",
     "file_flags",
-    _said,
+    _file_flags,
     click.option(
         "--as-channels/--as-segments",
         help="Several files are one capture's channels, or its successive segments.",
@@ -139,7 +145,14 @@ def is_file(address: str) -> bool:
 def open_files(paths: Sequence[Path | str], layout: Flags, file_flags: Flags) -> "Source":
     from drivers.files import FileOptions, open_capture
 
-    return open_capture([Path(path) for path in paths], FileOptions(**layout, **file_flags))
+    files, flags = [Path(path) for path in paths], layout | file_flags
+    rate_yields = flags.pop("rate_yields", False)
+    try:
+        return open_capture(files, FileOptions(**flags))
+    except ValueError:
+        if not rate_yields:
+            raise
+    return open_capture(files, FileOptions(**flags | {"sample_rate_hz": None}))
 
 
 def open_instrument(

@@ -42,6 +42,12 @@ def test_one_file_serves_every_command(toml, recording):
     assert summary_of("inspect", recording, "--config", settings)["segments"] == 1
 
 
+def test_a_captures_own_rate_overrules_the_files_but_not_a_flag(toml, recording):
+    settings = "--config", toml('sample_rate = "4M"')
+    assert summary_of("inspect", recording, *settings)["sample_rate"] == 5e6
+    assert "rate" in refusal("inspect", recording, *settings, "--sample-rate", "4M")
+
+
 def test_paths_are_relative_to_the_file_and_names_are_no_paths(toml, tmp_path):
     run = values("run", "-", "--config", toml('pattern = "sent.npy"\nout = "results"'))
     assert (Path(run["pattern"]), run["out"]) == (tmp_path / "sent.npy", tmp_path / "results")

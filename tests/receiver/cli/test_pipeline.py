@@ -56,9 +56,11 @@ def test_a_change_of_sample_rate_ends_the_run(bench):
     assert_accounted_for(summary, 200_000)
 
 
-@pytest.mark.parametrize("part", ["decoder.Decoder", "frontend.FrontEnd"])
+@pytest.mark.parametrize(
+    "part", ["frontend.FrontEnd.process", "decoder.Decoder.process", "cli.tally.Tally.add"]
+)
 def test_a_failure_on_either_thread_ends_an_endless_run(bench, monkeypatch, part):
-    monkeypatch.setattr(f"receiver.{part}.process", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(f"receiver.{part}", lambda *_, **__: 1 / 0)
     summary, error = decode(Scripted(itertools.repeat(Chunk(bench.samples, 5e6))), Limits())
     assert isinstance(error, ZeroDivisionError)
     assert summary["dropped_samples"] == summary["samples"] > 0
