@@ -17,6 +17,8 @@ _NV_CM_A_V_M = 1e7
 _NOISE_BINS = 64
 """To either side of a tone, at most."""
 _GUARD_BINS = 2 * MAIN_LOBE_BINS
+LOWEST_TONE_BIN = 2 * (_GUARD_BINS + 2)
+"""Below this there is no room to see the noise on both sides."""
 
 
 class Tone(NamedTuple):
@@ -122,7 +124,7 @@ def _noise_beside(spectra: CrossSpectra, peak: int) -> tuple[np.ndarray, int]:
     """The mean density in pairs of bins either side, so that a slope cancels, and their number."""
     from_dc = int(abs(spectra.frequencies_hz[peak]) / spectra.bin_hz)
     reach = min(_NOISE_BINS, from_dc // 2, peak, len(spectra.densities) - 1 - peak)
-    if reach < _GUARD_BINS + 2:
+    if reach < LOWEST_TONE_BIN // 2:
         raise ValueError(
             f"the tone at {spectra.frequencies_hz[peak]:g} Hz is too near 0 Hz or Nyquist to see"
             " the noise beside it: take longer records, or move it"

@@ -55,7 +55,7 @@ class Welch:
 
     def __init__(self, sample_rate_hz: float, frame: int) -> None:
         if frame < 8 * MAIN_LOBE_BINS:
-            raise ValueError(f"a spectrum needs {8 * MAIN_LOBE_BINS} samples in a row, not {frame}")
+            raise ValueError(f"a spectrum needs at least {8 * MAIN_LOBE_BINS} samples in a row")
         self._sample_rate_hz = sample_rate_hz
         self._window = np.kaiser(frame + 1, _KAISER_BETA)[:-1]
         self._waiting: np.ndarray | None = None

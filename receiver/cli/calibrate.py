@@ -3,16 +3,22 @@
 import textwrap
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from receiver.cli.declare import option_group, subcommand
+from receiver.cli.calibrate_flags import (
+    LIVE_SECONDS,
+    Measuring,
+    known_field_v_m,
+    measuring_options,
+    request_of,
+)
+from receiver.cli.declare import subcommand
 from receiver.cli.errors import NeverLockedError
 from receiver.cli.live import SIMULATED, as_simulated, open_source
 from receiver.cli.options import (
@@ -34,72 +40,14 @@ from receiver.cli.sources import (
     open_files,
 )
 from receiver.cli.terminal import show, show_json, table, warn
-from receiver.cli.values import COUNT, FREQUENCY, PATH, PATTERN, RATE, SECONDS, SOURCE, Quantity
+from receiver.cli.values import PATH, PATTERN, SOURCE
 
 if TYPE_CHECKING:
     from drivers.source import Source
     from receiver.survey.survey import Request, Survey
 
-_FIELD = Quantity("V/M", ("V/m",), "0.01 or 10mV/m", small=True, positive=True)
-_DIPOLE = Quantity("EA0", ("ea0",), "1443 or 1443ea0", positive=True)
-_SMALLEST_DIPOLE = 1e-6
-_LIVE_SECONDS = 30
 # A console on Windows, or a pipe from one, may hold nothing but ASCII.
 _IN_ASCII = str.maketrans({"±": "+/-", "√": "rt", "°": " deg", "σ": "RMS", "−": "-"})
-
-
-@dataclass(frozen=True, kw_only=True)
-class Measuring:
-    dark: Path | None
-    rf_off: bool
-    field_v_m: float | None
-    splitting_hz: float | None
-    dipole_e_a0: float | None
-    tone_hz: float | None
-    symbols: int | None
-    records: int | None
-    seconds: float | None
-
-
-measuring_options = option_group(
-    "Measuring",
-    "measuring",
-    Measuring,
-    click.option(
-        "--dark", type=PATH, metavar="FILE", help="The same bench with the lasers blocked."
-    ),
-    click.option("--rf-off", is_flag=True, help="Measure the noise, without looking for a signal."),
-    click.option("--field", "field_v_m", type=_FIELD, help="The tone's amplitude (peak), in V/m."),
-    click.option(
-        "--splitting",
-        "splitting_hz",
-        type=RATE,
-        help="Or the Autler-Townes splitting that it gives, on a scan of the coupling laser.",
-    ),
-    click.option(
-        "--dipole",
-        "dipole_e_a0",
-        type=_DIPOLE,
-        help="With --splitting: the transition's dipole moment in e a0, angular part included.",
-    ),
-    click.option(
-        "--tone",
-        "tone_hz",
-        type=FREQUENCY,
-        help="Where that tone is in the input.  [default: the clearest]",
-    ),
-    click.option(
-        "--symbols",
-        type=COUNT,
-        help="How many symbols' worth of input to use.  [default: 250k, or 2^28 samples if fewer]",
-    ),
-    click.option("--records", type=COUNT, help="Take no more scope records than this."),
-    click.option(
-        "--seconds",
-        type=SECONDS,
-        help=f"Read a live source for no longer than this.  [default: {_LIVE_SECONDS}]",
-    ),
-)
 
 
 @subcommand(
@@ -145,12 +93,12 @@ def command(
     from receiver.cli.tally import Warnings
     from receiver.survey.folder import choose_folder, write_folder
 
-    field_v_m = _field_v_m(measuring)
+    known_field_v_m(measuring)  # a slip in these flags should not wait for an instrument
     folder = choose_folder(out, overwrite=overwrite)
     warnings = Warnings(warn)
     limits = Limits(records=measuring.records, seconds=measuring.seconds)
     if not (limits.records or limits.seconds):
-        limits = replace(limits, seconds=_LIVE_SECONDS)
+        limits = replace(limits, seconds=LIVE_SECONDS)
     is_live = len(targets) == 1 and not is_file(targets[0])
     if targets == (SIMULATED,):
         roles = as_simulated(link, roles, layout, simulator)[1]
@@ -164,14 +112,14 @@ def command(
             if is_live
             else open_files(targets, layout, file_flags)
         )
-        request = _request(measuring, field_v_m, link, roles.numbers(source.channel_names))
+        request = request_of(measuring, link, roles.numbers(source.channel_names))
         survey = _survey(source, request, dark, limits if is_live else None, warnings.add)
     survey.summary |= {
         "source": ", ".join(Path(each).name if is_file(each) else each for each in targets),
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "warnings": warnings.texts,
     }
-    further = _further_settings(link, layout)
+    further = _further_settings(link, layout, source.sample_rate_hz)
     paths = write_folder(folder, survey, source.channel_names, further, warnings.add)
     if as_json:
         for fault in survey.summary.get("wiring", ()):
@@ -179,47 +127,6 @@ def command(
         show_json(survey.summary | {"files": [str(path) for path in paths]})
     else:
         show(_describe(survey.summary, paths))
-
-
-def _field_v_m(measuring: Measuring) -> float | None:
-    from calibration import field_from_splitting_v_m
-
-    field_v_m, splitting_hz, dipole = (
-        measuring.field_v_m,
-        measuring.splitting_hz,
-        measuring.dipole_e_a0,
-    )
-    if splitting_hz is not None:
-        if field_v_m is not None:
-            raise ValueError("--field and --splitting both give the field: leave one out")
-        if dipole is None:
-            raise ValueError("--splitting needs --dipole, the dipole moment in units of e a0")
-        if dipole < _SMALLEST_DIPOLE:
-            raise ValueError("--dipole is in units of e a0, not C m: divide it by 8.478e-30")
-        field_v_m = field_from_splitting_v_m(splitting_hz, dipole)
-    if field_v_m is None and measuring.tone_hz is not None:
-        raise ValueError("--tone needs the tone's field: give --field, or --splitting and --dipole")
-    if field_v_m is not None and measuring.rf_off:
-        raise ValueError("a tone of known field needs the RF on: leave out --rf-off")
-    return field_v_m
-
-
-def _request(
-    measuring: Measuring, field_v_m: float | None, link: LinkFlags, roles: dict[str, Any]
-) -> "Request":
-    from receiver.survey.survey import Request
-
-    given = {key: value for key, value in asdict(link).items() if value is not None} | roles
-    del given["framed"]
-    if click.get_current_context().get_parameter_source("modulation") is ParameterSource.DEFAULT:
-        del given["modulation"]
-    return Request(
-        given=given,
-        symbols=measuring.symbols,
-        rf_off=measuring.rf_off,
-        field_v_m=field_v_m,
-        tone_hz=measuring.tone_hz,
-    )
 
 
 def _load_kernels() -> None:
@@ -243,19 +150,28 @@ def _survey(
     from receiver.cli.acquiring import acquiring
     from receiver.cli.compiling import announce_compiling
     from receiver.cli.progress import Progress
+    from receiver.cli.stopping import stop_on_signals
     from receiver.survey.survey import Surveyor, UndecodedError
 
     announce_compiling()
-    with acquiring(source, threading.Event(), limits) as (chunks, _), Progress(None) as progress:
+    stop = threading.Event()
+    with (
+        # Ctrl-C ends a live source early, and what has come is measured.
+        stop_on_signals(stop) if limits else nullcontext(),
+        acquiring(source, stop, limits) as (chunks, _),
+        Progress(None) as progress,
+    ):
         try:
             return Surveyor(chunks, request, dark, warn, progress.update).survey()
         except UndecodedError as error:
             raise NeverLockedError(str(error)) from None
 
 
-def _further_settings(link: LinkFlags, layout: Flags) -> dict[str, Any]:
+def _further_settings(link: LinkFlags, layout: Flags, rate_hz: float | None) -> dict[str, Any]:
     """What the user had to say here, and would have to say again."""
-    further = {key.removesuffix("_hz"): value for key, value in layout.items()}
+    further = dict(layout)
+    if further.pop("sample_rate_hz", None):
+        further["sample_rate"] = rate_hz  # what a scope granted, which may not be what was asked
     if link.pattern:
         is_name = not PATTERN.is_path(link.pattern)
         further["pattern"] = link.pattern if is_name else str(Path(link.pattern).resolve())

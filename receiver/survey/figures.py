@@ -65,7 +65,7 @@ def _bars(values: dict[str, float], layout: str, errors: list[float] | None) -> 
     labels = [f"WH-{name}" if name in COLOURS else name for name in values]
     colours = [COLOURS.get(name, "#BBBBBB") for name in values]
     bars = axes.bar(labels, list(values.values()), 0.65, color=colours, yerr=errors, capsize=2)
-    axes.bar_label(bars, [format(value, layout) for value in values.values()], padding=2)
+    axes.bar_label(bars, [format(value, layout) for value in values.values()], padding=3)
     axes.margins(y=0.15)
     axes.grid(visible=False, axis="x")
     return figure, axes
@@ -108,7 +108,8 @@ def _constellations(survey: Survey) -> tuple[Figure, str]:
     for axes, (name, soft) in zip(panels, points.items(), strict=True):
         axes.scatter(soft.real, soft.imag, 1.2, COLOURS[name], alpha=0.5, lw=0, rasterized=True)
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1, xlabel="In phase")
-        axes.set_title(f"WH-{name}, {summary['snr_db'][name]:.1f} dB")
+        snr_db = summary["snr_db" if soft is survey.points["D"] else "one_tap_snr_db"][name]
+        axes.set_title(f"WH-{name}, {snr_db:.1f} dB")
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator(6, integer=True, symmetric=True))
     panels[0].set_ylabel("Quadrature")
@@ -209,9 +210,9 @@ def _cancelled_looks(channels: list[dict[str, Any]]) -> dict[str, dict[str, Any]
     references = [channel["number"] for channel in channels if channel["role"] == "reference"]
     probe, looks = channels[0]["number"], {}
     if references:
-        label = f"{probe} less {references[0]} (WH-B)"
+        label = f"{probe}, cancelled by {references[0]}"
         looks["with_first_reference"] = {"color": COLOURS["B"], "label": label, "lw": 1.2}
     if len(references) > 1:
-        label = f"{probe} less all references"
+        label = f"{probe}, cancelled by all"
         looks["with_all_references"] = {"color": COLOURS["D"], "label": label, "lw": 1.2}
     return looks

@@ -182,20 +182,19 @@ def _correlations(summary: Summary) -> Section:
 
 
 def _noise(summary: Summary) -> Section:
-    quietest = summary["quietest"]
-    lines = ["There is no modulated signal, so this is the noise alone."] * (
-        summary["mode"] == "noise"
-    )
-    lines.append(
+    has_references = summary["channels"][-1]["role"] == "reference"
+    lines = [
         f"A link {words.hertz(summary['band_hz'], 3)} wide meets the least noise at a carrier of"
-        f" {words.hertz(quietest['frequency_hz'], 3)}, where the references cancel"
-        f" {quietest['cancellation_db']:.1f} dB. Weigh that against the atoms' response."
-    )
-    if band := summary["at_carrier"]:
-        lines.append(
-            f"At {words.hertz(band['frequency_hz'], 4)} they cancel {band['cancellation_db']:.1f} dB."
-        )
+        f" {words.hertz(summary['quietest']['frequency_hz'], 3)}. Weigh that against the atoms'"
+        " response."
+    ]
+    for band in filter(None, [summary["quietest"], summary["at_carrier"]] * has_references):
+        carrier = words.hertz(band["frequency_hz"], 3)
+        lines.append(f"At {carrier} the references cancel {band['cancellation_db']:.1f} dB.")
     if summary["mode"] == "noise":
+        lines.insert(
+            0, f"These {summary['samples']:,} samples are taken as noise, with the RF off."
+        )
         lines.append(_dark(summary))
         if tones := ", ".join(words.hertz(tone["frequency_hz"], 5) for tone in summary["tones"]):
             lines.append(f"Tones: {tones}. If you know one's field, --field gives the sensitivity.")
@@ -210,13 +209,15 @@ def _noise(summary: Summary) -> Section:
                 words.percent(band["dark_share"]),
             ]
         )
-    return Section("Noise", lines, rows if "dark_share" in summary else [row[:-1] for row in rows])
+    shown = [0, 1, *[2, 3] * has_references, *[4] * ("dark_share" in summary)]
+    return Section("Noise", lines, [[row[at] for at in shown] for row in rows])
 
 
 def _sensitivity(summary: Summary) -> Section:
     lines = [
         f"A field of amplitude {with_prefix(summary['field_v_m'], 'V/m')} gives"
-        f" {words.level(summary['tone_volts_rms'], summary['unit'])} RMS at {words.hertz(summary['tone_hz'], 6)}.",
+        f" {words.level(summary['tone_volts_rms'], summary['unit'])} RMS"
+        f" at {words.hertz(summary['tone_hz'], 6)}.",
         "The sensitivity is the field whose tone equals the noise in 1 Hz, one-sided. It is good to"
         f" {words.percent(summary['sensitivity_relative_error'])}, besides the error of the field.",
         _dark(summary),
@@ -243,13 +244,12 @@ def _levels(summary: Summary) -> Section:
 def _dark(summary: Summary) -> str:
     if (share := summary.get("dark_share")) is None:
         return "To tell detector noise from the light's, add --dark with the lasers blocked."
-    cure = (
-        "more light or quieter detectors" if share > 0.5 else "quieter light or better references"
-    )
-    return (
-        f"Detector and ADC noise, which no weighting removes, is {words.percent(min(share, 1))} of what"
-        f" is left, so {cure} would help most."
-    )
+    said = f"Detector and ADC noise, which no weighting removes, is {words.percent(min(share, 1))}"
+    if share > 0.6:
+        return f"{said} of what is left: more light or quieter detectors would help most."
+    if share < 0.4:
+        return f"{said} of what is left. The rest is shot noise, or noise that no reference sees."
+    return f"{said} of what is left: the detectors and the light limit you about equally."
 
 
 def _channels_of(summary: Summary) -> dict[str, str]:

@@ -52,15 +52,18 @@ def head_of(pieces: Iterator[Chunk]) -> list[Chunk]:
 
 def joined(head: Sequence[Chunk]) -> np.ndarray:
     """Volts, end to end. Each segment loses its DC, since steps between them would make lines."""
-    parts: list[np.ndarray] = []
-    offset = np.zeros(1)
+    first = head[0].samples
+    shape = sum(len(piece.samples) for piece in head), first.shape[1]
+    whole = np.empty(shape, np.float32 if np.isrealobj(first) else np.complex64)
+    at, offset = 0, np.zeros(1)
     for piece in head:
         volts = piece.volts()
-        if piece.starts_segment or not parts:
+        if piece.starts_segment or not at:
             finite = np.isfinite(volts)
             offset = np.where(finite, volts, 0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
-        parts.append((volts - offset).astype(np.float32 if np.isrealobj(volts) else np.complex64))
-    return np.concatenate(parts)
+        whole[at : at + len(volts)] = volts - offset
+        at += len(volts)
+    return whole
 
 
 class Watch:
@@ -90,7 +93,11 @@ class Watch:
             with np.errstate(all="ignore"):
                 self._levels.add(piece)
             if not self.is_full:
-                self._welch.add(piece.volts()[:, self._columns], continues=not piece.starts_segment)
+                volts = piece.volts()[:, self._columns]
+                volts[:, ~np.isfinite(volts).any(axis=0)] = (
+                    0  # a lost channel must not cost the rest
+                )
+                self._welch.add(volts, continues=not piece.starts_segment)
             self.segments += piece.starts_segment or not self.samples
             self.samples += len(piece.samples)
 

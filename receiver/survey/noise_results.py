@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.gains import simplest_architecture
 from calibration.noise import Band, Cancellation, measure_cancellation, share_of_output
-from calibration.sensitivity import find_tones, measure_sensitivity
+from calibration.sensitivity import LOWEST_TONE_BIN, find_tones, measure_sensitivity
 from calibration.spectra import MAIN_LOBE_BINS, CrossSpectra
 from receiver.settings import Roles
 from receiver.survey.intake import Watch
@@ -31,6 +31,10 @@ class NoiseResults:
         self._dark = checked_dark(dark, roles.columns, self._spectra) if dark else None
         self._cancellation = measure_cancellation(self._spectra, self._signals, self._dark)
         self._tones = find_tones(self._spectra, self._signals, most=64)
+
+    @property
+    def lowest_tone_hz(self) -> float:
+        return LOWEST_TONE_BIN * self._spectra.bin_hz
 
     def summary(self, width_hz: float, carrier_hz: float | None) -> dict[str, Any]:
         """`width_hz` is the band that a link would take."""

@@ -1,5 +1,6 @@
 """One HTML page that holds everything, runs no script and loads nothing."""
 
+import re
 from base64 import b64encode
 from html import escape
 from importlib.resources import files
@@ -57,7 +58,7 @@ volts. The numbers behind this page are in summary.json and spectra.csv.</footer
 
 def _section(section: Section, plates: list["Plate"], is_bad: object) -> str:
     opening = '<p class="bad">' if is_bad else "<p>"
-    lines = "".join(f"{opening}{_text(line)}</p>" for line in section.lines)
+    lines = "".join(f"{opening}{_typeset(line)}</p>" for line in section.lines)
     # A narrow figure stands beside the words; wide ones follow them.
     beside = "".join(_figure(plate) for plate in plates[:1] if plate.width_in < 4)
     below = "".join(map(_figure, plates[bool(beside) :]))
@@ -72,7 +73,10 @@ def _table(rows: list[list[str]]) -> str:
         return ""
     head = "".join(f"<th>{_text(cell)}</th>" for cell in rows[0])
     body = "".join(
-        "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows[1:]
+        f"<tr><td>{_text(row[0])}</td>"
+        + "".join(f"<td>{_typeset(cell)}</td>" for cell in row[1:])
+        + "</tr>"
+        for row in rows[1:]
     )
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
@@ -85,6 +89,12 @@ def _figure(plate: "Plate") -> str:
         f'<img src="{svg}" alt="{_text(plate.caption)}"><figcaption>{_text(plate.caption)}'
         f' <a download="{plate.name}.pdf" href="{pdf}">PDF</a></figcaption></figure>'
     )
+
+
+def _typeset(text: str) -> str:
+    """Units get their real µ, and stay with their numbers."""
+    text = re.sub(r"(?<=\d) u(?=[Vs]\b)", " µ", text)
+    return _text(re.sub(r"(?<=\d) (?=%|dB\b|[nµmkMG]?(?:Hz|V|s)\b)", "\xa0", text))
 
 
 def _text(text: str) -> str:

@@ -16,6 +16,7 @@ from receiver.survey.stored import Stored
 from receiver.survey.trials import decode_as_wired
 from receiver.sync.diagnosis import diagnose
 from receiver.sync.link_search import LinkEstimate, find_link
+from receiver.text import with_prefix
 
 SUMMARY_VERSION = 1
 DEFAULT_SYMBOLS = 250_000
@@ -168,9 +169,9 @@ class Surveyor:
         if self._request.given.keys() & _LINK_KEYS:
             return diagnose(joined(head), settings)
         return (
-            f"There is a signal at {settings.carrier_hz:.5g} Hz and {settings.symbol_rate_hz:.5g} Bd,"
-            " but it is too weak or too short to decode: raise the field, record more, or give"
-            " --modulation and --pattern."
+            f"There is a signal at {with_prefix(settings.carrier_hz, 'Hz')} and"
+            f" {with_prefix(settings.symbol_rate_hz, 'Bd')}, but it is too weak or too short to"
+            " decode: raise the field, record more, or give --modulation and --pattern."
         )
 
     def _watched(self, head: list[Chunk], watch: Watch, settings: Settings) -> Iterator[Chunk]:
@@ -198,7 +199,8 @@ class Surveyor:
             where = "" if request.tone_hz is None else f" at {request.tone_hz:g} Hz"
             raise UndecodedError(
                 f"no tone stands out of the noise{where}: check that the RF is on and not"
-                " modulated, or raise the field"
+                f" modulated, and that the tone is above {with_prefix(noise.lowest_tone_hz, 'Hz', 2)},"
+                " the least for records of this length"
             )
         results |= noise.sensitivity(tone_hz, request.field_v_m)
         return Survey(self._summary("tone", watch, roles) | results)

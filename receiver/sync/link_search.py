@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from receiver.settings import Roles
+from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles
 from receiver.sync.link_shape import carrier_and_rolloff
 from receiver.sync.link_spectrum import Spectrum, fast_length, spectrum_of
 
@@ -126,9 +126,12 @@ def _repeat_in(spectrum: Spectrum, centre: int, width: int) -> _Repeat:
     margin = strength[peak] / max(np.log(len(lags)) + _FALSE_ALARM_NEPERS, 2 * rival)
     rate_bins = (lags[peak] + _vertex(np.sqrt(strength[max(peak - 1, 0) : peak + 2]))) / 2
     middle, breadth = _alike_stretch(band, round(rate_bins))
-    if breadth < _FEWEST_ALIKE_CELLS or not _has_skirts(spectrum, start + middle, rate_bins):
-        margin = 0
-    return _Repeat(margin, float(rate_bins), start + middle)
+    is_link = (
+        breadth >= _FEWEST_ALIKE_CELLS
+        and rate_bins * MAX_SAMPLES_PER_SYMBOL > 0.99 * spectrum.samples
+        and _has_skirts(spectrum, start + middle, rate_bins)
+    )
+    return _Repeat(margin * is_link, float(rate_bins), start + middle)
 
 
 def _likeness(band: np.ndarray, half_bin_lags: np.ndarray) -> np.ndarray:

@@ -1,13 +1,14 @@
 """The spectrum of a stretch of input, with the references cancelled at each frequency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 # A strong tone or 1/f noise would leak everywhere from a sharp edge.
 _TAPERED_SHARE = 0.03
 _BINS_A_REFERENCE = 32
+_BANDS_AT_ONCE = 512
 _TONE_CELL_BINS = 128
 _TONE_OVER_MEDIAN = 60
 
@@ -19,6 +20,7 @@ class Spectrum:
     bins: np.ndarray
     first_hz: float
     bin_hz: float
+    samples: int
 
     def frequency_hz(self, index: float) -> float:
         return self.first_hz + index * self.bin_hz
@@ -34,18 +36,13 @@ class Spectrum:
         if not references:
             return self
         width = _BINS_A_REFERENCE * max(2, len(references))
-        target = _in_rows(self.bins, width)[..., None]
-        basis = np.stack([_in_rows(each.bins, width) for each in references], axis=-1)
-        basis /= np.linalg.norm(basis, axis=1, keepdims=True) + 1e-30
-        # A stray tone must not decide the weights of the bins around it.
-        power = np.sum(np.abs(basis) ** 2, axis=-1, keepdims=True) + 1e-30
-        weights = np.minimum(1, 4 * np.median(power, axis=1, keepdims=True) / power)
-        adjoint = (basis * weights).conj().swapaxes(1, 2)
-        gram = (adjoint @ basis).astype(complex)
-        loading = 1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-20
-        fit = np.linalg.solve(gram + loading * np.eye(len(references)), adjoint @ target)
-        left = (target - basis @ fit.astype(np.complex64)).ravel()[: len(self.bins)]
-        return Spectrum(left, self.first_hz, self.bin_hz)
+        left = np.empty_like(self.bins)
+        for first in range(0, len(left), _BANDS_AT_ONCE * width):
+            span = slice(first, first + _BANDS_AT_ONCE * width)
+            basis = np.stack([_in_rows(each.bins[span], width) for each in references], axis=-1)
+            rows = _unexplained(_in_rows(self.bins[span], width)[..., None], basis)
+            left[span] = rows.ravel()[: len(left[span])]
+        return replace(self, bins=left)
 
     def strongest_tone_hz(self) -> float | None:
         """The strongest line that stands clear of the noise around it, DC aside."""
@@ -71,17 +68,30 @@ def spectrum_of(channel: np.ndarray, sample_rate_hz: float) -> Spectrum:
     edge = np.sin(np.linspace(0, np.pi / 2, int(len(values) * _TAPERED_SHARE))) ** 2
     values[: len(edge)] *= edge
     values[len(values) - len(edge) :] *= edge[::-1]
-    bin_hz = sample_rate_hz / len(values)
+    count, bin_hz = len(values), sample_rate_hz / len(values)
     if np.iscomplexobj(values):
-        bins = np.fft.fftshift(np.fft.fft(values))
-        return Spectrum(bins.astype(np.complex64), -(len(values) // 2) * bin_hz, bin_hz)
-    return Spectrum(np.fft.rfft(values).astype(np.complex64), 0.0, bin_hz)
+        bins = np.fft.fftshift(np.fft.fft(values).astype(np.complex64))
+        return Spectrum(bins, -(count // 2) * bin_hz, bin_hz, count)
+    return Spectrum(np.fft.rfft(values).astype(np.complex64), 0.0, bin_hz, count)
 
 
 def fast_length(limit: int) -> int:
     """The longest transform up to `limit` that has only small factors."""
     odd_parts = (3**threes * 5**fives for threes in range(6) for fives in range(4))
     return max(odd << ((limit // odd).bit_length() - 1) for odd in odd_parts if odd <= limit)
+
+
+def _unexplained(target: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Both are (bands, bins, columns)."""
+    basis = basis / (np.linalg.norm(basis, axis=1, keepdims=True) + 1e-30)
+    # A stray tone must not decide the weights of the bins around it.
+    power = np.sum(np.abs(basis) ** 2, axis=-1, keepdims=True) + 1e-30
+    weights = np.minimum(1, 4 * np.median(power, axis=1, keepdims=True) / power)
+    adjoint = (basis * weights).conj().swapaxes(1, 2)
+    gram = (adjoint @ basis).astype(complex)
+    loading = 1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-20
+    fit = np.linalg.solve(gram + loading * np.eye(basis.shape[2]), adjoint @ target)
+    return target - basis @ fit.astype(np.complex64)
 
 
 def _in_rows(values: np.ndarray, width: int) -> np.ndarray:

@@ -1,0 +1,80 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from calibration import Moments, architecture_gains_db, measure_gains
+from calibration.gains import simplest_architecture
+from calibration.wiring import judge_wiring
+from drivers.simulation import DEEP_BENCH, REFERENCE_BENCH
+
+
+def batches(h, covariance, count=16, length=2000, seed=0):
+    """Known QPSK symbols, each batch at its own carrier phase."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        sent = 1j ** rng.integers(4, size=length)
+        white = rng.standard_normal((length, 2 * len(h))).view(complex) / 2**0.5
+        vectors = np.outer(sent, h) + white @ np.linalg.cholesky(covariance).T
+        yield Moments.of(vectors * np.exp(2j * np.pi * rng.random()), sent)
+
+
+@pytest.mark.parametrize("bench", [REFERENCE_BENCH, DEEP_BENCH])
+def test_the_bench_is_recovered_from_batches_of_any_phase(bench):
+    gains = measure_gains(list(batches(bench.h, bench.covariance)), 2)
+    truth = architecture_gains_db(bench.h, bench.covariance, 2)
+    assert {name: gains.gain_db[name].value for name in truth} == pytest.approx(truth, abs=0.1)
+    np.testing.assert_allclose(gains.h, bench.h, atol=0.03 * abs(bench.h[0]))
+    np.testing.assert_allclose(
+        gains.covariance, bench.covariance, atol=0.03 * bench.covariance[0, 0].real
+    )
+
+
+def test_balanced_subtraction_follows_its_formula():
+    bench = REFERENCE_BENCH
+    gains = measure_gains(list(batches(bench.h, bench.covariance)), 2)
+    expected_db = -10 * np.log10(2 - 2 * 0.95 * 0.99 * np.cos(0.4))
+    assert gains.gain_db["balanced"].value == pytest.approx(expected_db, abs=0.1)
+
+
+def test_short_batches_do_not_flatter_the_larger_architectures():
+    bench = REFERENCE_BENCH
+    gains = measure_gains(list(batches(bench.h, bench.covariance, count=600, length=64)), 2)
+    assert gains.snr_db["D"].value == pytest.approx(14, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("gain_db", "choice"),
+    [
+        ({"A": 0, "B": 9.4, "C": 1.8, "D": 12.9}, "D"),
+        ({"A": 0, "B": 9.4, "C": 0.1, "D": 9.5}, "B"),
+        ({"A": 0, "C": 3, "D": 3}, "C"),
+        ({"A": 0, "B": 0.1, "D": 0.1}, "A"),
+    ],
+)
+def test_the_fewest_photodiodes_that_suffice_are_advised(gain_db, choice):
+    assert simplest_architecture(gain_db) == choice
+
+
+def wiring_of(order=(0, 1, 2, 3), h=REFERENCE_BENCH.h):
+    order = list(order)
+    covariance = REFERENCE_BENCH.covariance[np.ix_(order, order)]
+    return judge_wiring(abs(h[order]) ** 2 / covariance.diagonal().real, covariance, (1, 2), (3, 4))
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(4)))[1:])
+def test_every_wrong_order_of_the_cables_is_noticed(order):
+    wiring = wiring_of(order)
+    assert wiring.faults
+    assert {order[number - 1] for number in wiring.signal} == {0, 1}
+
+
+@pytest.mark.parametrize("coupling", [1, 0])
+def test_right_wiring_has_no_fault_even_with_a_dark_coupling_signal(coupling):
+    assert wiring_of(h=REFERENCE_BENCH.h * [1, coupling, 1, 1]).faults == ()
+
+
+def test_a_strong_leak_is_not_mistaken_for_swapped_cables():
+    wiring = wiring_of(h=REFERENCE_BENCH.h[0] * np.array([1, 0, 0.5, 0]))
+    assert wiring.signal == (1, 2)
+    assert "leaks into reference channel 3, at -6.0 dB" in wiring.faults[0]
