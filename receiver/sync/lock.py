@@ -19,6 +19,8 @@ SLIGHT_DOUBT = 6.0
 """A locked signal passes this in under one group of e⁶."""
 WORST_EVIDENCE = -12.0
 """A group counts for no less, so that a glitch of any size is ridden out."""
+_DISTURBED_EVIDENCE = -22.0
+"""Of a group or two. Chance gives this once in billions of symbols."""
 _FATAL_DOUBT = 200.0
 _LONGEST_DOUBT_SYMBOLS = 16384
 _SUSPECT_EVIDENCE = -3.0
@@ -30,6 +32,8 @@ _SQUARENESS_SYMBOLS = 1024
 def weigh(states: np.ndarray, evidence: float) -> tuple[bool, bool]:
     """Take in a group. Return whether it may steer the loops, and whether it may teach the EM."""
     state = states[0]
+    if not evidence - min(state.doubt, -WORST_EVIDENCE) > _DISTURBED_EVIDENCE:
+        state.unreliable_symbols += GROUP
     evidence = evidence if evidence > WORST_EVIDENCE else WORST_EVIDENCE
     usable = evidence > -SLIGHT_DOUBT
     if state.suspect:
@@ -38,8 +42,6 @@ def weigh(states: np.ndarray, evidence: float) -> tuple[bool, bool]:
         state.doubt = max(0.0, state.doubt - evidence + GROUP * LEAST_EVIDENCE)
     if state.doubt == 0:
         state.sure_symbols = state.symbols
-    if evidence == WORST_EVIDENCE:
-        state.unreliable_symbols += GROUP
     return usable, usable and state.doubt < _FATAL_DOUBT / 4
 
 
