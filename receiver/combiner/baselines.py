@@ -27,8 +27,8 @@ from receiver.jit import kernel
 from receiver.modulation import modulation_named
 from receiver.simd import COMPLEX_LANES
 
-MEMORY_A_CHANNEL = 32
-"""Symbols. The shortest memory, and so the fastest tracking, that costs a still bench 0.1 dB."""
+MEMORY_SYMBOLS_A_CHANNEL = 32
+"""The shortest memory, and so the fastest tracking, that costs a still bench 0.1 dB."""
 _START_SYMBOLS = 512
 _STRETCH_SYMBOLS = 128
 _NOISE_MEMORY_SYMBOLS = 512
@@ -94,13 +94,10 @@ class Balanced(Baseline):
 class _LeastSquares(Baseline):
     """Minimises J = E|s - wᴴy|². That shrinks the points by 1 - J / Ps, which is undone."""
 
-    _fits_its_own_noise = False
-    """The weights have seen the symbols that they are applied to, which flatters them."""
-
     def __init__(self, signal_channels: int, reference_channels: int, modulation: str) -> None:
         super().__init__(signal_channels, reference_channels, modulation)
         self._alphabet = alphabet_of(modulation)
-        self._memory_symbols = MEMORY_A_CHANNEL * max(self._channels, 4)
+        self._memory_symbols = MEMORY_SYMBOLS_A_CHANNEL * max(self._channels, 4)
         self._forgetting = 1 - 1 / self._memory_symbols
 
     def reset(self) -> None:
@@ -155,8 +152,6 @@ class _LeastSquares(Baseline):
         means, energy = self._expect(soft)
         doubt = max(energy - np.vdot(means, means).real, 0.0)
         variance = (np.vdot(soft - means, soft - means).real + doubt) / len(soft)
-        if self._fits_its_own_noise:
-            variance *= 1 + self._channels / self._memory_symbols
         self._variance += (variance - self._variance) * len(soft) / _NOISE_MEMORY_SYMBOLS
         power = self._modulation.power
         self._variance = min(max(float(self._variance), 1e-7 * power), 1e3 * power)
@@ -188,7 +183,10 @@ class _LeastSquares(Baseline):
 class Wiener(_LeastSquares):
     """w = R⁻¹c, solved afresh for each stretch and applied to it."""
 
-    _fits_its_own_noise = True
+    def _filter(self, vectors: np.ndarray, bench: Combined) -> tuple[np.ndarray, np.ndarray, float]:
+        soft, weights, noise_variance = super()._filter(vectors, bench)
+        # Weights that have seen the symbols also fit some of their noise, which flatters them.
+        return soft, weights, noise_variance * (1 + self._channels / self._memory_symbols)
 
     def _adapt(self, vectors: np.ndarray) -> np.ndarray:
         desired = self._expect(vectors @ self._weights.conj() / self._shrinkage)[0]
@@ -243,6 +241,7 @@ def _descend(
                 p[i, j] = (p[i, j] - shrink) * (1 / forgetting)
 
 
+_BASELINES: dict[str, type[Baseline]]
 _BASELINES = {"balanced": Balanced, "wiener": Wiener, "lms": LMS, "rls": RLS}
 
 

@@ -57,7 +57,7 @@ class _Drawing:
 
     def __init__(self, axes: Axes, experiment: Experiment, points: Sequence[Point]) -> None:
         self._axes, self._x, self._points = axes, experiment.x, points
-        self._curves, self._condition = experiment.curves, experiment.conditions[0]
+        self._curves, self._conditions = experiment.curves, experiment.conditions
         self._architectures = list(dict.fromkeys(curve.architecture for curve in self._curves))
         self._by_architecture = len(self._architectures) > 1
         self._shows_gain = experiment.x == "adc_noise_db"
@@ -91,8 +91,8 @@ class _Drawing:
         return min(counted, default=1 / self._points[0].symbols) / 2, 1.2
 
     def _draw_formula(self, architecture: str) -> None:
-        first = self._condition
-        x = np.linspace(*(getattr(self._points[end], self._x) for end in (0, -1)), 100)
+        first, last = self._conditions[0], self._conditions[-1]
+        x = np.linspace(getattr(first, self._x), getattr(last, self._x), 100)
         snr_db = np.array([best_snr_db(replace(first, **{self._x: at}), architecture) for at in x])
         y = snr_db - first.probe_snr_db if self._shows_gain else bound_ser(first.modulation, snr_db)
         self._axes.plot(x, y, color=self._colour(architecture, "bound"))

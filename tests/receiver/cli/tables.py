@@ -3,17 +3,11 @@
 import csv
 
 import numpy as np
-from click.testing import CliRunner
 
-from receiver.cli import main
 from tests.benches import capture
 
 LINK = ["--sample-rate", "5M", "--carrier", "1.25M", "--symbol-rate", "1M"]
 ONE_CURVE = ["--probe-snr", "-1,1", "--architectures", "D", "--quick", "--runs", "2"]
-
-
-def whrx(*arguments):
-    return CliRunner().invoke(main, [str(each) for each in arguments])
 
 
 def read_rows(path):

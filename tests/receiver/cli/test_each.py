@@ -7,7 +7,8 @@ import pytest
 
 from receiver.cli import replay
 from receiver.cli.spreadsheet import as_csv, path_as_text
-from tests.receiver.cli.tables import LINK, read_rows, save_capture, whrx
+from tests.receiver.cli.rig import whrx
+from tests.receiver.cli.tables import LINK, read_rows, save_capture
 
 TABLE = Path("out/summary.csv")
 

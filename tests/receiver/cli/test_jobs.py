@@ -9,7 +9,8 @@ import pytest
 
 from receiver.cli import jobs
 from receiver.cli.jobs import map_jobs
-from tests.receiver.cli.tables import LINK, ONE_CURVE, read_rows, save_capture, whrx
+from tests.receiver.cli.rig import whrx
+from tests.receiver.cli.tables import LINK, ONE_CURVE, read_rows, save_capture
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from calibration.theory import loss_db
-from tests.receiver.cli.tables import ONE_CURVE, read_rows, whrx
+from tests.receiver.cli.rig import whrx
+from tests.receiver.cli.tables import ONE_CURVE, read_rows
 
 BENCHES = Path(__file__).parents[3] / "examples/benches"
 

@@ -5,7 +5,7 @@ from calibration.theory import bound_ser, bound_snr
 from drivers.simulation import REFERENCE_BENCH, Bench
 from receiver.chain import Receiver
 from receiver.combiner import EMCombiner
-from receiver.combiner.baselines import MEMORY_A_CHANNEL, make_baseline
+from receiver.combiner.baselines import MEMORY_SYMBOLS_A_CHANNEL, make_baseline
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
 from tests.benches import capture
@@ -42,7 +42,7 @@ def posterior_mean(z, variance):
 
 def plain_filter(name, vectors, start):
     """The textbook rule over one stretch, with no inverse carried from symbol to symbol."""
-    memory = 4 * MEMORY_A_CHANNEL
+    memory = 4 * MEMORY_SYMBOLS_A_CHANNEL
     forgetting, variance = 1 - 1 / memory, start.noise_variance
     shrinkage = 10 / (10 + variance)
     w = start.weights * shrinkage

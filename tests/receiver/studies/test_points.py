@@ -25,9 +25,10 @@ def test_the_simulated_bound_meets_the_formula_and_the_known_gains():
 
 
 def test_the_intervals_hold_the_formula_19_times_in_20():
-    repeats = [points("D", ["bound"], seed, blocks=4)[0] for seed in range(100)]
-    assert sum(each.ser_low < each.ser_formula < each.ser_high for each in repeats) >= 92
-    assert sum(each.gain_low_db < 12.93 < each.gain_high_db for each in repeats) >= 89
+    repeats = [points("D", ["bound"], seed, blocks=4)[0] for seed in range(400)]
+    # 380 are expected, with a standard deviation of 4.4.
+    assert sum(each.ser_low < each.ser_formula < each.ser_high for each in repeats) >= 367
+    assert sum(each.gain_low_db < 12.93 < each.gain_high_db for each in repeats) >= 367
 
 
 def test_a_warm_start_holds_the_bound_in_blocks_that_defeat_a_cold_one():
