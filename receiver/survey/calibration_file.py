@@ -130,9 +130,9 @@ def _read(path: Path) -> _Stored:
         raise ValueError(f"{path} is not JSON, or is cut off ({error}): {cure}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is no calibration: {cure}")
-    if (version := document.get("version")) != FORMAT_VERSION:
+    if isinstance(version := document.get("version"), int | float) and version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has version {version!r:.20}, and this whrx reads {FORMAT_VERSION}:"
+            f"{path} has version {version}, and this whrx reads {FORMAT_VERSION}:"
             " upgrade whrx, or calibrate again"
         )
     try:
@@ -144,10 +144,13 @@ def _read(path: Path) -> _Stored:
 def _checked(document: dict[str, Any]) -> _Stored:
     def field(key: str, *kinds: type) -> Any:
         value: Any = document.get(key)
+        if isinstance(value, float) and value.is_integer():  # other programs write 3 as 3.0
+            value = int(value)
         if type(value) not in kinds or (float in kinds and not math.isfinite(value)):
             raise ValueError(f"{key} is missing or of the wrong kind")
         return value
 
+    field("version", int)
     stored = _Stored(
         Prior(
             from_pairs(field("h", list)), from_pairs(field("covariance", list)), field("taps", int)

@@ -84,7 +84,7 @@ class Surveyor:
         request, head = self._request, first
         wants_link = not request.rf_off and request.field_v_m is None
         while head:
-            if wants_link and (link := self._link_in(head, any_wiring=head is first)):
+            if wants_link and (link := self._link_in(head, is_first=head is first)):
                 return self._with_link(link, head, None)
             quiet.add(head)
             head = [] if quiet.is_full else head_of(self._pieces)
@@ -109,16 +109,16 @@ class Surveyor:
             "carrier_hz" in given or np.iscomplexobj(piece.samples)
         )
 
-    def _link_in(self, head: list[Chunk], *, any_wiring: bool) -> LinkEstimate | None:
+    def _link_in(self, head: list[Chunk], *, is_first: bool) -> LinkEstimate | None:
         if self._request.given.get("symbol_rate_hz", 0) > self._rate_hz / 1.5:
             return None  # symbol vectors
         samples, (signal, reference) = joined(head), self._roles
+        # Later stretches are searched only for a signal that starts late, so once is enough.
         wirings = (
-            [self._roles, Roles(reference, signal)] if any_wiring and reference else [self._roles]
+            [self._roles, Roles(reference, signal)] if is_first else [Roles(signal[:1], reference)]
         )
-        return next(
-            filter(None, (find_link(samples, self._rate_hz, each) for each in wirings)), None
-        )
+        links = (find_link(samples, self._rate_hz, each) for each in wirings if each.signal)
+        return next(filter(None, links), None)
 
     def _watch_dark(self, dark: Source) -> Watch:
         if len(dark.channel_names) != self._count:
@@ -197,10 +197,10 @@ class Surveyor:
             return Survey(self._summary("noise", watch, roles) | results)
         if (tone_hz := noise.tone_hz(request.tone_hz)) is None:
             where = "" if request.tone_hz is None else f" at {request.tone_hz:g} Hz"
+            lowest = with_prefix(noise.lowest_tone_hz, "Hz", 2)
             raise UndecodedError(
                 f"no tone stands out of the noise{where}: check that the RF is on and not"
-                f" modulated, and that the tone is above {with_prefix(noise.lowest_tone_hz, 'Hz', 2)},"
-                " the least for records of this length"
+                f" modulated, and that the tone is above {lowest}, the least for such records"
             )
         results |= noise.sensitivity(tone_hz, request.field_v_m)
         return Survey(self._summary("tone", watch, roles) | results)

@@ -8,7 +8,16 @@ from drivers.source import Chunk
 from receiver.cli.options import LinkFlags
 from receiver.cli.simulated import serve_simulated
 from tests.benches import capture
-from tests.receiver.cli.rig import RATES, refusal, results, save, strict_json, summary_of, whrx
+from tests.receiver.cli.rig import (
+    LINK,
+    RATES,
+    refusal,
+    results,
+    save,
+    strict_json,
+    summary_of,
+    whrx,
+)
 from tests.receiver.view import browser
 
 NAMES = "<script>alert(1)</script>", "$\\bad{$", "\x1b[2J=1+1", "参照"
@@ -53,6 +62,7 @@ def test_its_settings_decode_a_first_record_too_short_to_start_cold(calibrated, 
     score = taken.score(results(tmp_path)[0])
     assert score.share > 0.8 and score.errors <= 2
     assert not summary["warnings"]
+    assert whrx("replay", record, *LINK).exit_code == 3
 
 
 def test_a_stale_calibration_is_noticed_and_recovered_from(calibrated, tmp_path):

@@ -11,12 +11,22 @@ class ArraySource(Source):
         self.channel_names = tuple(f"CH{number + 1}" for number in range(samples.shape[1]))
         self.sample_rate_hz = bench.sample_rate_hz
         self._scale = bench.volts_per_code and (bench.volts_per_code,) * samples.shape[1]
+        self._rails = bench.adc_bits and (
+            -(2 ** (bench.adc_bits - 1)),
+            2 ** (bench.adc_bits - 1) - 1,
+        )
         self._records = np.array_split(samples, records)
 
     def __iter__(self):
         for at, record in enumerate(self._records):
             kept = record[at % 7 :]
-            yield Chunk(kept, self.sample_rate_hz, starts_segment=True, volts_per_code=self._scale)
+            yield Chunk(
+                kept,
+                self.sample_rate_hz,
+                starts_segment=True,
+                volts_per_code=self._scale,
+                clip_codes=self._rails,
+            )
 
 
 def look(taken, order=slice(None), *, records=1, dark=None, given=(), **request):

@@ -133,9 +133,10 @@ def test_a_channel_of_nan_does_not_cost_the_others():
     assert summary["gain_db"]["B"] == pytest.approx(9.38, abs=0.3)
 
 
-def test_a_signal_too_weak_to_decode_is_not_passed_off_as_noise():
-    with pytest.raises(UndecodedError, match="too weak"):
-        look(capture(6000, snr_db=3, **RATES), given=["modulation"])
+def test_a_signal_that_cannot_be_decoded_is_not_passed_off_as_noise():
+    gaussian = np.random.default_rng(0).standard_normal((3000, 2)) @ [1, 1j] * 5**0.5
+    with pytest.raises(UndecodedError, match="There is a signal"):
+        look(capture(3000, points=gaussian, **RATES), given=["modulation"])
 
 
 def test_with_the_rf_off_it_gives_the_cancellation_and_the_dark_share():
