@@ -1,4 +1,4 @@
-"""Reading ahead: a file by a chunk, and a live source on its own thread until it must stop."""
+"""Reading ahead: by one chunk, or on a thread of its own until it is time to stop."""
 
 import threading
 from collections.abc import Iterator
@@ -13,17 +13,29 @@ _CATCH_UP_S = 2.0
 
 
 class Peeked(Source):
-    """A file whose first chunk has been read, to learn the type of its samples."""
+    """A file or a scope whose first chunk has been read, to learn the type of its samples."""
 
     def __init__(self, source: Source) -> None:
-        self.total_samples, self.channel_names = source.total_samples, source.channel_names
-        self._chunks = iter(source)
+        self.channel_names, self.sample_rate_hz = source.channel_names, source.sample_rate_hz
+        self.total_samples, self.identity = source.total_samples, source.identity
+        self._source, self._chunks = source, iter(source)
         self.first = next(self._chunks, None)
 
     def __iter__(self) -> Iterator[Chunk]:
         if self.first is not None:
             yield self.first
         yield from self._chunks
+
+    def close(self) -> None:
+        self._source.close()
+
+    def summary(self) -> dict[str, float]:
+        return self._source.summary()
+
+
+def is_scope(source: Source) -> bool:
+    """A scope counts records, and has its first in hand once it is open."""
+    return "records" in source.summary()
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from drivers.source import Source
-from receiver.cli.acquiring import Peeked, acquiring
+from receiver.cli.acquiring import Peeked, acquiring, is_scope
 from receiver.cli.compiling import announce_compiling, loading_kernels
 from receiver.cli.errors import explain
 from receiver.cli.options import (
@@ -35,6 +35,14 @@ if TYPE_CHECKING:
     from receiver.transport.publisher import Publisher
 
 _DIAGNOSE_AFTER_S = 5.0
+
+
+class RawLayout(NamedTuple):
+    """All that there is to know of a raw stream before it is opened."""
+
+    settings: Settings
+    no_samples: np.ndarray
+    """Empty, but of the stream's type and width."""
 
 
 class Outcome(NamedTuple):
@@ -94,14 +102,11 @@ class Decoding:
     def endpoint(self) -> str:
         return self._publisher.endpoint if self._publisher else ""
 
-    def get_ready(self, dtype: str | None = None) -> None:
+    def get_ready(self, stream: RawLayout | None = None) -> None:
         """Load the kernels and meet the subscribers, before a live source starts to give."""
-        from drivers.layout import parse_sample_type
-
-        samples = parse_sample_type(dtype or "int16").decode(b"", 4)
-        settings = self._stand_in_settings()
+        settings, samples = stream or (self._stand_in_settings(), np.empty((0, 4), np.int16))
         self._warm_front_end(settings, samples)
-        self._warm_decoder(settings, 4, None)
+        self._warm_decoder(settings, samples.shape[1], None)
         self._meet_subscribers()
 
     def decode(self, source: Source, limits: Limits | None = None, title: str = "") -> Outcome:
@@ -110,7 +115,7 @@ class Decoding:
         settings = make_settings(source.sample_rate_hz, names, self._link, self._roles, self._flags)
         sinks = self._sinks(source, settings, title)
         prior = self._prior(settings, names)
-        if not self._live:
+        if not self._live or is_scope(source):
             source = Peeked(source)
             if source.first is not None:
                 self._warm_front_end(settings, source.first.samples)

@@ -85,7 +85,7 @@ def _look_at_files(paths: tuple[str, ...], layout: Flags, file_flags: Flags) -> 
 
 
 def _look_at_live(address: str, layout: Flags, instrument: Flags) -> dict[str, Any]:
-    from receiver.cli.acquiring import acquiring
+    from receiver.cli.acquiring import acquiring, is_scope
     from receiver.cli.contents import contents_of
 
     if address == SIMULATED:
@@ -93,8 +93,7 @@ def _look_at_live(address: str, layout: Flags, instrument: Flags) -> dict[str, A
     else:
         source = open_instrument(address, layout, instrument, records=1)
     with source:
-        is_scope = "records" in source.summary()
-        limits = Limits(seconds=None if is_scope else _LOOK_S)
+        limits = Limits(seconds=None if is_scope(source) else _LOOK_S)
         with acquiring(source, threading.Event(), limits) as (chunks, _):
             return contents_of(chunks, lambda _samples: None)
 

@@ -47,6 +47,8 @@ def open_source(
     before_start: Callable[[], None] = lambda: None,
 ) -> "Source":
     """`before_start` is called once the source is known to be there, if that can be known."""
+    from receiver.cli.acquiring import is_scope
+
     if address == SIMULATED:
         simulation = simulation_of(simulator, link, layout.get("sample_rate_hz"))
         before_start()
@@ -56,6 +58,6 @@ def open_source(
             total = limits.records * length
         return simulation.source(paced=True, record_samples=length, total_samples=total)
     source = open_instrument(address, layout, instrument, limits.records, before_start)
-    if limits.records and "records" not in source.summary():
+    if limits.records and not is_scope(source):
         warn("a stream has no records for --records to count: --seconds can end it")
     return source

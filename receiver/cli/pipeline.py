@@ -92,7 +92,8 @@ class Pipeline:
         samples = self._stretch.samples()
         if samples is None:
             return "no samples came"
-        return " ".join(filter(None, [diagnose(samples, self._settings), self._decoder.hint]))
+        found, hint = diagnose(samples, self._settings), self._decoder.hint
+        return f"{found} (Last try at lock: {hint}.)" if hint else found
 
     def _read(self) -> None:
         try:

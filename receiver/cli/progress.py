@@ -39,7 +39,7 @@ class Progress:
         self._drawn_at = now
         rate = with_prefix((samples - samples_then) / (now - then), "S/s", 3)
         if samples == samples_then:
-            rate = "waiting for samples"
+            rate = "waiting"
         lead = self._bar(samples) if self._total_samples else f"{self.elapsed_s:5.0f} s"
         line = f"{lead}  {rate}  {self._describe()}".rstrip()
         if self._in_terminal:

@@ -1,5 +1,8 @@
 """`whrx run`."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import click
 
 from receiver.cli.declare import subcommand
@@ -11,6 +14,7 @@ from receiver.cli.options import (
     decoder_options,
     json_option,
     link_options,
+    make_settings,
     role_options,
 )
 from receiver.cli.outputs import Outputs, live_output_options
@@ -18,6 +22,9 @@ from receiver.cli.report import conclude
 from receiver.cli.simulated import simulator_options
 from receiver.cli.sources import Flags, Limits, instrument_options, layout_options, limit_options
 from receiver.cli.values import SOURCE
+
+if TYPE_CHECKING:
+    from receiver.cli.decoding import RawLayout
 
 
 @subcommand(
@@ -57,22 +64,24 @@ def command(
     require_live(source, ". For a file, use whrx replay")
     if source == SIMULATED:
         link, roles = as_simulated(link, roles, layout, simulator)
-    elif source == "-" or source.startswith("tcp://"):
-        _check_stream(link, roles, decoder, layout)
+    is_raw = source == "-" or source.startswith("tcp://")
+    stream = _raw_layout(link, roles, decoder, layout) if is_raw else None
     with Decoding(link, roles, decoder, outputs, live=True) as decoding:
-
-        def get_ready() -> None:
-            decoding.get_ready(layout.get("dtype"))
-
+        get_ready = partial(decoding.get_ready, stream)
         with open_source(source, link, layout, instrument, simulator, limits, get_ready) as opened:
             outcome = decoding.decode(opened, limits)
     conclude(*outcome, as_json)
 
 
-def _check_stream(link: LinkFlags, roles: RoleFlags, decoder: DecoderFlags, layout: Flags) -> None:
-    """The flags say all there is to know of a raw stream, so a mistake need not wait for it."""
-    from drivers.layout import numbered_channels
-    from receiver.cli.options import make_settings
+def _raw_layout(
+    link: LinkFlags, roles: RoleFlags, decoder: DecoderFlags, layout: Flags
+) -> "RawLayout":
+    """The flags alone describe a raw stream, so a mistake in them need not wait for it."""
+    from drivers.layout import numbered_channels, parse_sample_type
+    from receiver.cli.decoding import RawLayout
 
     names = numbered_channels(layout.get("channels", 4))
-    make_settings(layout.get("sample_rate_hz"), names, link, roles, decoder)
+    return RawLayout(
+        make_settings(layout.get("sample_rate_hz"), names, link, roles, decoder),
+        parse_sample_type(layout.get("dtype", "int16")).decode(b"", len(names)),
+    )

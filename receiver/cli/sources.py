@@ -152,7 +152,8 @@ def open_files(paths: Sequence[Path | str], layout: Flags, file_flags: Flags) ->
     except ValueError:
         if not rate_yields:
             raise
-    return open_capture(files, FileOptions(**flags | {"sample_rate_hz": None}))
+    del flags["sample_rate_hz"]
+    return open_capture(files, FileOptions(**flags))
 
 
 def open_instrument(

@@ -85,6 +85,13 @@ def test_cheap_mistakes_are_found_before_the_instrument_is_tried():
     assert "whrx replay" in refusal("run", "capture.wav", *LINK)
 
 
+def test_the_front_end_is_warm_for_a_scopes_own_sample_type(scope, monkeypatch):
+    warmed = []
+    monkeypatch.setattr("receiver.frontend.FrontEnd.warm_up", lambda _, dtype: warmed.append(dtype))
+    summary_of("run", scope, *LINK, "--records", 1, *QUIETLY)
+    assert summary_of("inspect", scope)["dtype"] in warmed
+
+
 def test_record_saves_a_scopes_records_with_its_identity(scope):
     assert summary_of("record", scope, "raw", "--records", 2)["samples"] == 40_000
     seen, saved = summary_of("inspect", scope), summary_of("inspect", "raw.sigmf-meta")
