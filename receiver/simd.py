@@ -17,7 +17,7 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
-from receiver.jit import inlined, kernel, lean_kernel  # noqa: F401
+from receiver.jit import inlined
 
 LANES = 8
 COMPLEX_LANES = LANES // 2

@@ -87,7 +87,7 @@ class Pipeline:
 
     def diagnosis(self) -> str:
         """What the latest input holds, for when nothing has locked."""
-        from receiver.sync.diagnosis import diagnose
+        from receiver.diagnosis.verdict import diagnose
 
         samples = self._stretch.samples()
         if samples is None:

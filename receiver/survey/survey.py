@@ -9,13 +9,13 @@ import numpy as np
 
 from drivers.source import Chunk, Source
 from receiver.combiner.result import Prior
+from receiver.diagnosis.link_search import LinkEstimate, find_link
+from receiver.diagnosis.verdict import diagnose
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles, Settings
 from receiver.survey import link_results, noise_results
 from receiver.survey.intake import FINEST_FRAME, Watch, head_of, joined, pieces_of
 from receiver.survey.stored import Stored
 from receiver.survey.trials import decode_as_wired
-from receiver.sync.diagnosis import diagnose
-from receiver.sync.link_search import LinkEstimate, find_link
 from receiver.text import with_prefix
 
 SUMMARY_VERSION = 1

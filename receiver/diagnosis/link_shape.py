@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from receiver.diagnosis.link_spectrum import Spectrum, fast_length
 from receiver.settings import ROLLOFF_RANGE
-from receiver.sync.link_spectrum import Spectrum, fast_length
 
 _SAMPLES_A_SYMBOL = 4
 _MAX_SYMBOLS = 1 << 18

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from receiver.settings import Roles, Settings
-from receiver.sync.link_search import (
+from receiver.diagnosis.link_search import (
     MIN_SAMPLES,
     LinkEstimate,
     find_link,
     role_spectra,
 )
+from receiver.settings import Roles, Settings
 
 _FEWEST_SYMBOLS = 200
 # The carrier's and the clock's capture ranges, in symbol rates.

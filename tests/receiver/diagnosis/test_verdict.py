@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis.extra import numpy as arrays
 
-from receiver.sync.diagnosis import diagnose
+from receiver.diagnosis.verdict import diagnose
 from tests.benches import capture
 
 

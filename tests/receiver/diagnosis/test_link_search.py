@@ -3,8 +3,8 @@ import pytest
 from scipy.io import wavfile
 
 from receiver.data.pattern import pattern_points
+from receiver.diagnosis.link_search import find_link
 from receiver.settings import Roles
-from receiver.sync.link_search import find_link
 from tests.benches import capture
 
 FOUR, ONE = Roles((0, 1), (2, 3)), Roles((0,), ())

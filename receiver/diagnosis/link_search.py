@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from receiver.diagnosis.link_shape import carrier_and_rolloff
+from receiver.diagnosis.link_spectrum import Spectrum, fast_length, spectrum_of
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles
-from receiver.sync.link_shape import carrier_and_rolloff
-from receiver.sync.link_spectrum import Spectrum, fast_length, spectrum_of
 
 MIN_SAMPLES = 256
 _MAX_VALUES = 1 << 24
