@@ -1,6 +1,7 @@
 """What the receiver gives out, and what a subscriber gets back."""
 
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
@@ -64,11 +65,11 @@ class Block:
 
     def header(self) -> dict[str, Any]:
         """Everything but the arrays, as plain JSON values; complex numbers are [re, im]."""
-        header = {"version": FORMAT_VERSION, "count": self.count}
-        header.update((key, getattr(self, key)) for key in _HEADER_KEYS)
+        header: dict[str, Any] = {"version": FORMAT_VERSION, "count": len(self.symbols)}
+        header.update(zip(_HEADER_KEYS, _header_values(self), strict=True))
         for key in _COMPLEX_KEYS:
-            if (values := getattr(self, key)) is not None:
-                header[key] = np.asarray(values, complex)[..., None].view(float).tolist()
+            if header[key] is not None:
+                header[key] = np.asarray(header[key], complex)[..., None].view(float).tolist()
         return header
 
     @classmethod
@@ -82,4 +83,5 @@ class Block:
 
 
 _HEADER_KEYS = tuple(each.name for each in fields(Block) if each.repr)
+_header_values = attrgetter(*_HEADER_KEYS)
 _COMPLEX_KEYS = ("h", "weights", "covariance")

@@ -7,9 +7,11 @@ import numpy as np
 from receiver.block import Block
 from receiver.combiner.model import DEAD, HEALTHY
 from receiver.combiner.posterior import decide
+from receiver.combiner.products import squared_distance
 from receiver.frontend import Notice
+from receiver.modulation import Modulation
 from receiver.sync.link import Link
-from receiver.sync.run import Gap, Reading, Run
+from receiver.sync.run import Gap, Reading, Run, joined
 
 _IDLE_SHARE = 0.05
 _LEAK = "the references carry much of the signal: check the roles and the wiring"
@@ -36,10 +38,12 @@ class BlockCutter:
     def process(self, found: Run | Gap) -> list[Block]:
         if isinstance(found, Gap):
             return [*self._end_lock(), self._block(*found)]
+        size = self._link.settings.block_symbols
+        if not self._waiting and len(found.soft) == size:  # as it nearly always is
+            return [self._locked_block([found])]
         self._waiting.append(found)
         self._waiting_symbols += len(found)
-        size = self._link.settings.block_symbols
-        return [self._cut(size) for _ in range(self._waiting_symbols // size)]
+        return [self._locked_block(self._take(size)) for _ in range(self._waiting_symbols // size)]
 
     def flush(self) -> list[Block]:
         """End the segment."""
@@ -51,7 +55,9 @@ class BlockCutter:
         return blocks
 
     def _end_lock(self) -> list[Block]:
-        blocks = [self._cut(self._waiting_symbols)] if self._waiting_symbols else []
+        blocks = (
+            [self._locked_block(self._take(self._waiting_symbols))] if self._waiting_symbols else []
+        )
         self._waiting, self._continues = [], False
         return blocks
 
@@ -67,25 +73,19 @@ class BlockCutter:
             count -= len(run)
         return runs
 
-    def _cut(self, count: int) -> Block:
-        runs = self._take(count)
-        block = self._block(runs[0].position, runs[-1].end)
+    def _locked_block(self, runs: list[Run]) -> Block:
+        first, last, modulation = runs[0], runs[-1], self._link.modulation
+        block = self._block(first.position, last.end)
         block.locked, block.continues, self._continues = True, self._continues, True
-        block.soft = _joined([run.soft for run in runs])
-        block.symbols = decide(self._link.modulation, block.soft)
-        if all(run.vectors is not None for run in runs):
-            block.vectors = _joined([run.vectors for run in runs])
-        if runs[0].trained is not None:
-            block.trained = _joined([run.trained for run in runs])
-            block.pattern_place, block.phase_resolved = runs[0].pattern_place, True
-        block.warnings += dict.fromkeys(text for run in runs for text in run.warnings)
-        self._describe(block, runs[-1].reading)
-        noise_variance = sum(run.noise_variance * len(run) for run in runs) / count
-        measure(block, self._link.modulation.power, noise_variance)
-        if (probe_snr := runs[-1].reading.probe_snr) > 0:
-            block.gain_db = 10 * math.log10(
-                self._link.modulation.power / noise_variance / probe_snr
-            )
+        run = first if first is last else joined(runs)
+        block.soft, block.vectors, block.trained = run.soft, run.vectors, run.trained
+        block.pattern_place, block.phase_resolved = run.pattern_place, run.trained is not None
+        block.warnings += run.warnings
+        self._describe(block, run.reading)
+        measure(block, modulation, run.noise_variance)
+        if run.reading.probe_snr > 0:
+            gain = modulation.power / (run.noise_variance * run.reading.probe_snr)
+            block.gain_db = 10 * math.log10(gain)
         return block
 
     def _block(self, position: float, end: float) -> Block:
@@ -142,12 +142,9 @@ def _is_idle(reading: Reading, channel: int) -> bool:
     return np.count_nonzero(shared) <= 1 and not has_signal
 
 
-def measure(block: Block, power: float, noise_variance: float) -> None:
-    """Fill in a block's SNR and EVM."""
-    misses = block.soft - block.symbols
-    block.evm = math.sqrt(float(np.vdot(misses, misses).real) / (block.count * power))
-    block.snr_db = 10 * math.log10(power / noise_variance)
-
-
-def _joined(arrays: list) -> np.ndarray:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+def measure(block: Block, modulation: Modulation, noise_variance: float) -> None:
+    """Decide a block's soft points, and fill in its SNR and EVM."""
+    block.symbols = decide(modulation, block.soft)
+    miss = squared_distance(block.soft, block.symbols)
+    block.evm = math.sqrt(miss / (len(block.soft) * modulation.power))
+    block.snr_db = 10 * math.log10(modulation.power / noise_variance)

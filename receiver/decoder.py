@@ -13,9 +13,9 @@ from receiver.combiner.result import Prior
 from receiver.data import reader_for
 from receiver.data.pattern import pattern_named
 from receiver.frontend import Baseband, FrontEnd
+from receiver.rehearsal import rehearse
 from receiver.settings import Settings
 from receiver.sync.link import Link
-from receiver.sync.rehearsal import rehearse
 from receiver.sync.synchroniser import Synchroniser
 
 
@@ -89,10 +89,9 @@ class Decoder:
         turn_rad = self._link.modulation.nearest_turn_rad(np.vdot(combined.soft, block.soft))
         turn = np.complex64(np.exp(1j * turn_rad))
         block.soft, block.weights = combined.soft * turn, combined.weights * turn.conjugate()
-        block.symbols = self._link.modulation.nearest_points(block.soft)
         block.iterations = combined.iterations
         em_snr_db = block.snr_db
-        measure(block, self._link.modulation.power, combined.noise_variance)
+        measure(block, self._link.modulation, combined.noise_variance)
         if block.gain_db is not None and block.snr_db is not None and em_snr_db is not None:
             block.gain_db += block.snr_db - em_snr_db
         if not self.keep_vectors:

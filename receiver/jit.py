@@ -13,7 +13,11 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # These spare the compiler wrappers that are never called.
 _CALLED_FROM_PYTHON = {"nogil": True, "no_cfunc_wrapper": True}
-_CALLED_FROM_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_CALLED_FROM_KERNELS: dict[str, Any] = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
@@ -27,8 +31,7 @@ def lean_kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Compile a helper into the kernels that call it."""
-    compiler = numba.njit(error_model="numpy", forceinline=True, **_CALLED_FROM_KERNELS)
-    return cast(_Function, compiler(function))
+    return cast(_Function, numba.njit(error_model="numpy", **_CALLED_FROM_KERNELS)(function))
 
 
 def _cached(function: _Function, **options: Any) -> _Function:

@@ -46,7 +46,7 @@ class Settings:
     architecture: str = "D"
     """A: the first signal. B: it and the first reference. C: every signal. D: everything."""
     block: int | None = None
-    """Symbols a block. The default lasts about 0.1 s, within 256 to 4096 symbols."""
+    """Symbols a block. The default lasts about 0.1 s, within 256 to 8192 symbols."""
     taps: int | Literal["auto"] = "auto"
     """Taps a channel, half a symbol apart."""
     combiner: str = "em"
@@ -82,7 +82,7 @@ class Settings:
 
     @property
     def block_symbols(self) -> int:
-        return self.block or min(4096, max(256, 64 * round(self.symbol_rate_hz / 640)))
+        return self.block or min(8192, max(256, 64 * round(self.symbol_rate_hz / 640)))
 
     def roles(self, channel_count: int) -> Roles:
         """The columns that the architecture uses, out of an input of `channel_count`."""

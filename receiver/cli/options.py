@@ -150,7 +150,7 @@ decoder_options = option_group(
     click.option(
         "--block",
         type=COUNT,
-        help="Symbols a block.  [default: about 0.1 s, within 256 to 4096]",
+        help="Symbols a block.  [default: about 0.1 s, within 256 to 8192]",
     ),
     click.option(
         "--taps",

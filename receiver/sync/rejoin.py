@@ -21,10 +21,10 @@ class Tail:
         self._runs: list[Run] = []
 
     def extend(self, runs: list[Run]) -> None:
-        self.symbols += sum(map(len, runs))
-        self._runs += runs
-        while sum(map(len, self._runs[1:])) >= TAIL_SYMBOLS:
-            del self._runs[0]
+        for run in runs:
+            self.symbols += len(run.soft)
+            enough = len(run.soft) >= TAIL_SYMBOLS
+            self._runs = [run] if enough else [*self._runs[-TAIL_SYMBOLS:], run]
 
     def rejoined(self, link: Link, history: History, model: Model, anchor: Anchor) -> Anchor | None:
         """The anchor, turned to agree with this lock, if it leads back to the same symbols."""

@@ -34,7 +34,7 @@ def new_resampler(
     pulse: Callable[[np.ndarray], np.ndarray], reach: float, longest_spacing: float
 ) -> Resampler:
     """For a `pulse` of time in samples, cut off at ±`reach` samples."""
-    half = math.ceil(reach)
+    half = max(1, 2 * round(reach / 2))  # the compiler unrolls the taps four at a time
     times = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
     length = math.ceil(_PIECE_ROWS * longest_spacing * 1.1) + 2 * half + 2 * COMPLEX_LANES
     return Resampler(

@@ -59,6 +59,26 @@ class Run:
         )
 
 
+def joined(runs: list[Run]) -> Run:
+    """Consecutive runs as one, with the last one's reading."""
+    counts = [len(run) for run in runs]
+
+    def whole(parts: list) -> np.ndarray | None:
+        return None if any(part is None for part in parts) else np.concatenate(parts)
+
+    return Run(
+        np.concatenate([run.soft for run in runs]),
+        runs[0].position,
+        (runs[-1].end - runs[0].position) / sum(counts),
+        float(np.average([run.noise_variance for run in runs], weights=counts)),
+        runs[-1].reading,
+        tuple(dict.fromkeys(text for run in runs for text in run.warnings)),
+        whole([run.vectors for run in runs]),
+        whole([run.trained for run in runs]),
+        runs[0].pattern_place,
+    )
+
+
 class Gap(NamedTuple):
     """A stretch without lock. It may be empty, where one lock gives way to the next."""
 

@@ -34,7 +34,7 @@ class Search:
         self._link, self._acquirer = link, acquirer
         self._whole_history = self._history = history
         self._cell = CELL_SYMBOLS * link.period
-        self._hop_cells = min(max(link.settings.block_symbols, 1024), 4096) // CELL_SYMBOLS
+        self._hop_cells = min(max(link.settings.block_symbols, 1024), 8192) // CELL_SYMBOLS
         # QAM's carrier shows faintly, and every unknown weight needs its symbols.
         least_cells = _SHORTEST_CELLS if len(link.modulation.points) == 2 else _USUAL_CELLS
         self._wanted_cells = max(least_cells, link.tap_choices[0] * len(link.roles.columns))

@@ -5,6 +5,7 @@ import numpy as np
 from receiver.combiner import em
 from receiver.combiner.model import Model
 from receiver.sync.acquisition import Acquirer
+from receiver.sync.carrier_loops import GROUP
 from receiver.sync.fit import Fit
 from receiver.sync.history import History
 from receiver.sync.link import Link
@@ -114,6 +115,10 @@ class Synchroniser:
         if runs and self._prior_is_untried:
             runs[0].warnings += (STALE_PRIOR,) * self.acquirer.was_stale
             self._prior_is_untried = False
+        # The forward tracker goes over the odd few again, so that its runs end where blocks do.
+        odd = (self._tail.symbols + sum(map(len, runs))) % GROUP
+        if runs and len(runs[-1]) > odd and not anchor.pilots:
+            runs[-1], anchor = runs[-1].part(0, len(runs[-1]) - odd), anchor.earlier(odd)
         self._give(runs, found)
         self._settled, self._symbols_before_anchor = anchor.position, self._tail.symbols
         tracker = Tracker(link, model, anchor)

@@ -38,6 +38,12 @@ class Anchor(NamedTuple):
     """Of the period as a fraction of itself."""
     pilots: Pilots | None = None
 
+    def earlier(self, symbols: int) -> "Anchor":
+        back = symbols * self.period
+        return self._replace(
+            position=self.position - back, phase_rad=self.phase_rad - back * self.carrier_step_rad
+        )
+
 
 class Tracker:
     """Gives the symbols from the anchor on, or, with a `direction` of -1, those before it.
@@ -50,16 +56,14 @@ class Tracker:
         self._state = np.zeros(1, STATE)
         self._loops = new_loops(anchor.loop_scores)
         self._held: list[Run] = []
-        self._released = 0
         self._longest_period = link.period * (1 + 2 * MOST_CLOCK_ERROR)
         state = self._now = self._state[0]
-        back = anchor.period if direction < 0 else 0
-        position = direction * (anchor.position - back)
-        state["whole"], state["fraction"] = divmod(position, 1)
+        anchor = anchor.earlier(direction < 0)
+        state["whole"], state["fraction"] = divmod(direction * anchor.position, 1)
         state["period"], state["squareness"], state["learns"] = anchor.period, 1, True
         state["timing_variance"] = anchor.timing_variance
         state["period_variance"] = anchor.period_variance
-        state["phase_rad"] = anchor.phase_rad - back * anchor.carrier_step_rad
+        state["phase_rad"] = anchor.phase_rad
         state["carrier_step_rad"] = direction * anchor.carrier_step_rad
         self.use(model)
 
@@ -124,7 +128,8 @@ class Tracker:
         self._held.append(self._run(history, _whole_groups(count), keep_vectors))
         if self._now["doubt"] > lock.SLIGHT_DOUBT:
             return []
-        return self._release(self.symbols)
+        runs, self._held = self._held, []
+        return runs
 
     def finish(self, history: History, limit: float, keep_vectors: bool) -> list[Run]:
         """All the symbols that are left up to position `limit`, or until the lock was lost."""
@@ -151,12 +156,13 @@ class Tracker:
         return math.floor(self._direction * (limit - self.position) / self._now["period"]) + 1
 
     def _release(self, symbols: int) -> list[Run]:
-        runs = []
-        for run in self._held:
-            excess = self._released + len(run) - symbols
+        """What is held of the first `symbols`. The rest is let go."""
+        runs: list[Run] = []
+        excess = self.symbols - symbols
+        for run in reversed(self._held):
             if excess < len(run):
-                runs.append(self._shortened(run, excess) if excess > 0 else run)
-            self._released += len(run)
+                runs.insert(0, self._shortened(run, excess) if excess > 0 else run)
+            excess -= len(run)
         self._held = []
         return runs
 

@@ -21,7 +21,7 @@ from receiver.simd import LANES, Vector, fma, load, pairs, store, swap_pairs
 from receiver.sync import carrier_loops
 from receiver.sync.carrier_loops import GROUP, PHASE_GAINS, phasor
 from receiver.sync.clock_loop import correct_clock, timing_error_symbols, timing_variance
-from receiver.sync.lock import is_lost, is_spinning, is_tone, weigh
+from receiver.sync.lock import LEAST_EVIDENCE, is_lost, is_spinning, is_tone, weigh
 from receiver.sync.pilots import TRAINING_SHARE
 from receiver.sync.resampler import Resampler, resample_into
 
@@ -211,7 +211,10 @@ def _follow_carrier(
         state.symbols += GROUP
         usable = not len(sent) or sent[first + k] != 0
         if usable:
-            evidence = evidence_of(exponent_low + exponent_high, total_low * total_high)
+            # The totals only add to the evidence, so their logarithm can usually be spared.
+            evidence = simd.lane_sum(exponent_low + exponent_high)
+            if state.doubt or evidence < GROUP * LEAST_EVIDENCE:
+                evidence = evidence_of(exponent_low + exponent_high, total_low * total_high)
             usable, notes.trusted = weigh(track.state, evidence)
         if usable:
             torques = fma(z_low, swap_pairs(mean_low), z_high * swap_pairs(mean_high))

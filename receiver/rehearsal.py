@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.combiner.posterior import decide
+from receiver.blocking import BlockCutter
 from receiver.settings import Settings
 from receiver.sync.link import Link
 from receiver.sync.synchroniser import Synchroniser
@@ -16,7 +16,10 @@ def rehearse(modulation: str) -> None:
     link, random = Link(settings, settings.roles(1), decimation=1), np.random.default_rng(0)
     sent = random.choice(link.modulation.points, _SYMBOLS)
     samples = np.zeros((_SYMBOLS, link.width), np.complex64)
-    samples[:, 0] = decide(link.modulation, sent) + random.normal(0, 0.05, _SYMBOLS)
+    samples[:, 0] = sent + random.normal(0, 0.05, _SYMBOLS)
     synchroniser = Synchroniser(link, prior=None, pattern=None)
     synchroniser.process(samples)
-    synchroniser.flush()
+    cutter = BlockCutter(link)
+    for found in synchroniser.flush():
+        cutter.process(found)
+    cutter.flush()
