@@ -14,7 +14,7 @@ from gnuradio import filter as filters
 
 OUTPUT_SAMPLES_PER_SYMBOL = 2
 FILTER_SYMBOLS = 6  # the shortest that costs no errors
-BUFFER_ITEMS = 1 << 17  # with the default buffers it runs at half the speed
+BUFFER_ITEMS = 1 << 19  # the fastest size; with the default it runs at under half the speed
 
 
 def build(samples_path, symbols_path, link):

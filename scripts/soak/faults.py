@@ -29,7 +29,7 @@ ENDINGS = (
 _RECOVERY_S = 60.0
 _STREAM_HZ = 1e6
 _FLOOD_ROWS = 60_000_000
-"""Nearly four times what the receiver's queue holds."""
+"""Several times what the receiver's queue holds."""
 _RECORD_ROWS = 20_000
 _LISTENER = """
 import sys
