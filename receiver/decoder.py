@@ -55,7 +55,7 @@ class Decoder:
 
     def warm_up(self) -> None:
         """Compile or load every kernel, so that none holds up a live source."""
-        rehearse(self._link.settings.modulation)
+        rehearse()
 
     def process(self, baseband: Baseband) -> list[Block]:
         synchroniser, cutter = self._synchroniser, self._cutter

@@ -1,25 +1,32 @@
 """Decodes a tiny made-up signal, so that the kernels are ready before a real one comes."""
 
+from functools import cache
+
 import numpy as np
 
 from receiver.blocking import BlockCutter
+from receiver.pulse import root_raised_cosine
 from receiver.settings import Settings
 from receiver.sync.link import Link
 from receiver.sync.synchroniser import Synchroniser
 
-_SYMBOLS = 512
+_SYMBOLS, _PERIOD = 400, 3
 
 
-def rehearse(modulation: str) -> None:
+@cache
+def rehearse() -> None:
     """Kernels take every link's numbers as arguments, so this link serves for all."""
-    settings = Settings(sample_rate_hz=1, symbol_rate_hz=1, modulation=modulation, taps=1)
-    link, random = Link(settings, settings.roles(1), decimation=1), np.random.default_rng(0)
-    sent = random.choice(link.modulation.points, _SYMBOLS)
-    samples = np.zeros((_SYMBOLS, link.width), np.complex64)
-    samples[:, 0] = sent + random.normal(0, 0.05, _SYMBOLS)
-    synchroniser = Synchroniser(link, prior=None, pattern=None)
-    synchroniser.process(samples)
-    cutter = BlockCutter(link)
-    for found in synchroniser.flush():
-        cutter.process(found)
-    cutter.flush()
+    settings = Settings(
+        sample_rate_hz=_PERIOD, symbol_rate_hz=1, modulation="qpsk", signal=[1], reference=[2]
+    )
+    link, random = Link(settings, settings.roles(2), decimation=1), np.random.default_rng(0)
+    impulses = np.kron(random.choice(link.modulation.points, _SYMBOLS), np.eye(_PERIOD)[0])
+    pulse = root_raised_cosine(np.arange(-15, 16) / _PERIOD, settings.rolloff)
+    samples = np.zeros((len(impulses), link.width), np.complex64)
+    samples[:, :2] = random.normal(0, 0.1, (len(impulses), 2))
+    samples[:, 0] += np.convolve(impulses, pulse, "same")
+    synchroniser, cutter = Synchroniser(link, prior=None, pattern=None), BlockCutter(link)
+    for _start in "cold", "warm":
+        for found in synchroniser.process(samples) + synchroniser.flush():
+            cutter.process(found)
+        cutter.flush()

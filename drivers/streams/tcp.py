@@ -10,9 +10,10 @@ from drivers.live_options import LiveOptions
 from drivers.streams.raw import RawStream
 from drivers.waiting import GLANCE_S
 
-_PACE_S = 0.0005
-_HEAVY_PACE_S = 0.001
-_HEAVY_BYTES = 1 << 18
+_PACE_S = 0.001
+_HEAVY_PACE_S = 0.004
+_HEAVY_BYTES_PER_S = 250e6
+_HEAVY_READ_BYTES = 1 << 21
 _BUFFER_BYTES = 1 << 22
 
 
@@ -34,7 +35,8 @@ class TcpStream(RawStream):
         self._socket.settimeout(GLANCE_S)
         if sys.platform != "linux":  # which grows the buffer by itself, unless a size is set
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        self._next_read_at = 0.0
+        self._last_read_at = self._next_read_at = 0.0
+        self._bytes_per_s = 0.0
 
     def close(self) -> None:
         super().close()
@@ -55,10 +57,17 @@ class TcpStream(RawStream):
             raise InstrumentError(
                 f"{self.identity} broke off: {error.strerror or error}; check the sender"
             ) from error
-        if count < min(len(room), _BUFFER_BYTES // 2):  # or else more is waiting already
-            pace_s = _PACE_S if count < _HEAVY_BYTES else _HEAVY_PACE_S
-            self._next_read_at = started_at + pace_s
+        if count < min(len(room), _BUFFER_BYTES * 3 // 4):  # or else more is waiting already
+            self._next_read_at = started_at + self._pace_s(count, started_at - self._last_read_at)
+        self._last_read_at = started_at
         return count
+
+    def _pace_s(self, count: int, waited_s: float) -> float:
+        """A heavy stream gives up a little latency, to leave the processor for decoding."""
+        self._bytes_per_s += 0.1 * (count / max(waited_s, _PACE_S) - self._bytes_per_s)
+        if self._bytes_per_s < _HEAVY_BYTES_PER_S:
+            return _PACE_S
+        return min(_HEAVY_PACE_S, _HEAVY_READ_BYTES / self._bytes_per_s)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -3,6 +3,7 @@
 import threading
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -107,6 +108,7 @@ class Decoding:
         settings, samples = stream or (self._stand_in_settings(), np.empty((0, 4), np.int16))
         self._warm_front_end(settings, samples)
         self._warm_decoder(settings, samples.shape[1], None)
+        import_module("receiver.cli.pipeline")
         self._meet_subscribers()
 
     def decode(self, source: Source, limits: Limits | None = None, title: str = "") -> Outcome:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,7 @@ def folding_warning(settings: Settings, is_complex: bool) -> str | None:
     return None
 
 
+@lru_cache(maxsize=8)
 def _equiripple(flat_edge: float, stop_edge: float) -> np.ndarray:
     """The last stage's filter: a fifth shorter than Kaiser's, as the pass band ripples more."""
     half = int(_EQUIRIPPLE_HALF_WIDTH / (stop_edge - flat_edge))

@@ -13,7 +13,7 @@ _AUDIT_SYMBOLS = 4096
 _TAP_PRICE = 0.002
 """The share of the noise that a tap must remove: about 0.01 dB."""
 _FIRST_AUDITS = 4096, 16384, 65536
-_AUDIT_INTERVAL = 1 << 19
+_AUDIT_INTERVAL = 1 << 21
 _WORSENING = 1.2
 
 

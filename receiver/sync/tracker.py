@@ -105,7 +105,7 @@ class Tracker:
 
     @property
     def is_lost(self) -> bool:
-        return bool(self._held) and lock.is_lost(self._state)
+        return lock.is_lost(self._state)
 
     @property
     def is_sure(self) -> bool:

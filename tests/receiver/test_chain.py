@@ -1,7 +1,11 @@
 """The Receiver's contract with its callers."""
 
 import json
+import subprocess
+import sys
+import textwrap
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,3 +133,26 @@ def test_an_impossible_link_is_refused_by_name(changes, cause):
 def test_channels_first_is_refused_with_the_cure():
     with pytest.raises(ValueError, match=r"samples\.T"):
         Receiver(Settings(symbol_rate_hz=1e6, **LINK)).process(np.zeros((4, 5000)))
+
+
+def test_warming_up_leaves_no_kernel_to_load_in_mid_run():
+    script = """
+        from numba.core.dispatcher import Dispatcher
+        from drivers.simulation.upsets import Upset
+        from receiver.decoder import Decoder
+        from receiver.frontend import FrontEnd
+        from tests.benches import capture
+
+        upsets, skew_s = [Upset("zeros", 9e-3, 3e-3)], (0, 0, 3e-7, 0)
+        taken = capture(20_000, upsets=upsets, skew_s=skew_s, pattern="prbs15", train=True)
+        front_end, decoder = FrontEnd(taken.settings, 4), Decoder(taken.settings, 4)
+        front_end.warm_up(taken.samples.dtype)
+        decoder.warm_up()
+        Dispatcher.compile = lambda kernel, _: print("late:", kernel)
+        blocks = decoder.process(front_end.process(taken.samples))
+        print(sum(block.count for block in blocks + decoder.process(front_end.flush())))
+    """
+    command, root = [sys.executable, "-c", textwrap.dedent(script)], Path(__file__).parents[2]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=300)
+    assert done.stdout.strip().isdigit(), done.stdout + done.stderr
+    assert int(done.stdout) > 16_000
