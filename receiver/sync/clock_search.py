@@ -20,6 +20,7 @@ from receiver.sync.resampler import resample
 CELL_SYMBOLS = 32
 """Products are summed over cells this long, across which the line hardly turns."""
 CLOCK_RANGE = 0.0065
+_MOST_SIGHTINGS = 3
 _ROW_SYMBOLS = 4
 _ROWS_IN_CELL = CELL_SYMBOLS // _ROW_SYMBOLS
 
@@ -80,23 +81,28 @@ class Edges:
         return powers / (by_chance * self._variances[windows].sum(axis=0) + 1e-30)
 
     def sightings(self, spans: set[int]) -> list[range]:
-        """The window of cells that best fits the earliest signal, and the strongest of all.
+        """A window of cells for each of the first few stretches that show the line.
 
-        A line grows with its window for as long as the signal lasts, and fades with noise added.
+        A line grows with its window for as long as the signal lasts, and no further; so a longer
+        window must be clearly stronger to be preferred.
         """
-        seen = {}
+        merits = {}
         for span in sorted(spans):
             stride = max(1, span // 8)
             strengths = self.strengths(span, stride)
             for index in np.flatnonzero(strengths > 1).tolist():
-                seen[range(index * stride, index * stride + span)] = strengths[index]
-        if not seen:
-            return []
-        earliest = min(seen, key=lambda window: window.stop)
-        for place in 0.99, 0.5:  # it is first seen at the window's end; then move inside it
-            pivot = earliest[int(place * len(earliest))]
-            earliest = max((window for window in seen if pivot in window), key=seen.__getitem__)
-        return [earliest, max(seen, key=seen.__getitem__)]
+                merits[range(index * stride, index * stride + span)] = strengths[index] / span**0.4
+        found: list[range] = []
+        ahead = list(merits)
+        while ahead and len(found) < _MOST_SIGHTINGS:
+            best = min(ahead, key=lambda window: window.stop)
+            for place in 0.99, 0.5, 0.5:  # it is first seen at a window's end; move inside it
+                pivot = best[int(place * len(best))]
+                best = max((window for window in ahead if pivot in window), key=merits.__getitem__)
+            found.append(best)
+            ahead = [window for window in ahead if window.start >= best.stop]
+        # In a crowd, the strongest is tried whatever its place.
+        return [*found, max(ahead, key=merits.__getitem__)] if ahead else found
 
     def clock(self, cells: range) -> Clock | None:
         """The clock that the line gives, at the middle of `cells`."""

@@ -147,9 +147,13 @@ class Fit:
         pieces = self.soft().reshape(-1, _PIECE_SYMBOLS)
         blur, means = (self.link.alphabet, self.model.noise_variance), point_buffer(_PIECE_SYMBOLS)
         running = np.cumsum([0] + [expect(*blur, each, len(each), means)[1] for each in pieces])
-        stop = int(np.argmax(running - np.minimum.accumulate(running)))
+        gained = running - np.minimum.accumulate(running)
+        # Of two bursts take the first, since a lock never goes back across a gap.
+        ended = np.flatnonzero(np.maximum.accumulate(gained) - gained > 3 * CONVINCING_NATS)
+        stop = int(np.argmax(gained[: ended[0] if len(ended) else None]))
         first = int(np.argmin(running[: stop + 1]))
-        if running[stop] - running[first] < running[-1] + SLIGHT_DOUBT or stop - first < 3:
+        is_whole = not len(ended) and gained[stop] < running[-1] + SLIGHT_DOUBT
+        if is_whole or stop - first < 3:
             return False
         first, stop = first * _PIECE_SYMBOLS, stop * _PIECE_SYMBOLS
         self.position += first * self.period

@@ -133,6 +133,6 @@ def test_results_are_replaced_only_when_told_and_never_by_a_failure(recording):
     refusal("replay", recording, "--symbol-rate", "1M", *again)
     rate = "--sample-rate", "1M", "--symbol-rate", "1M"
     assert "replace the input" in refusal("replay", "out/soft.npy", *rate, *again)
-    assert len(results(Path("out"))[1]) == 5
+    assert len(results(Path("out"))[1]) == 3
     summary_of("replay", recording, *LINK, "--block", 1000, *again)
     assert len(results(Path("out"))[1]) == 20
