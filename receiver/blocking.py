@@ -139,7 +139,7 @@ def _is_idle(reading: Reading, channel: int) -> bool:
     noises = reading.covariance.diagonal().real
     shared = np.abs(reading.covariance[channel]) ** 2 > _IDLE_SHARE * noises * noises[channel]
     has_signal = abs(reading.h[channel]) ** 2 > _IDLE_SHARE**2 * noises[channel]
-    return np.count_nonzero(shared) <= 1 and not has_signal
+    return bool(np.count_nonzero(shared) <= 1 and not has_signal)
 
 
 def measure(block: Block, modulation: Modulation, noise_variance: float) -> None:

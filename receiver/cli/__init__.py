@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from receiver.cli.errors import exit_on_error, suggestion
+from receiver.cli.display.errors import exit_on_error, suggestion
 
 __all__ = ["main"]
 

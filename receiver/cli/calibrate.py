@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from receiver.cli.calibrate_flags import (
+from receiver.cli.display.errors import NeverLockedError
+from receiver.cli.display.terminal import show, show_json, table, warn
+from receiver.cli.flags.calibration import (
     LIVE_SECONDS,
     Measuring,
     known_field_v_m,
     measuring_options,
     request_of,
 )
-from receiver.cli.declare import subcommand
-from receiver.cli.errors import NeverLockedError
-from receiver.cli.live import SIMULATED, as_simulated, open_source
-from receiver.cli.options import (
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import (
     LinkFlags,
     RoleFlags,
     json_option,
@@ -29,8 +29,10 @@ from receiver.cli.options import (
     overwrite_option,
     role_options,
 )
-from receiver.cli.simulated import simulator_options
-from receiver.cli.sources import (
+from receiver.cli.flags.values import PATH, PATTERN, SOURCE
+from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source
+from receiver.cli.inputs.simulated import simulator_options
+from receiver.cli.inputs.sources import (
     Flags,
     Limits,
     file_options,
@@ -39,8 +41,6 @@ from receiver.cli.sources import (
     layout_options,
     open_files,
 )
-from receiver.cli.terminal import show, show_json, table, warn
-from receiver.cli.values import PATH, PATTERN, SOURCE
 
 if TYPE_CHECKING:
     from drivers.source import Source
@@ -90,7 +90,7 @@ def command(
     With a signal on, it finds whichever of carrier, symbol rate, roll-off and modulation you do not
     give. With the RF off it measures the noise, and with a tone of known field the sensitivity.
     """
-    from receiver.cli.tally import Warnings
+    from receiver.cli.running.tally import Warnings
     from receiver.survey.folder import choose_folder, write_folder
 
     known_field_v_m(measuring)  # a slip in these flags should not wait for an instrument
@@ -131,7 +131,7 @@ def command(
 
 def _load_kernels() -> None:
     """Compiling must not use up the time that a live source is given."""
-    from receiver.cli.compiling import announce_compiling
+    from receiver.cli.running.compiling import announce_compiling
 
     announce_compiling()
     from receiver.frontend import FrontEnd
@@ -147,10 +147,10 @@ def _survey(
     limits: Limits | None,
     warn: Callable[[str], None],
 ) -> "Survey":
-    from receiver.cli.acquiring import acquiring
-    from receiver.cli.compiling import announce_compiling
-    from receiver.cli.progress import Progress
-    from receiver.cli.stopping import stop_on_signals
+    from receiver.cli.display.progress import Progress
+    from receiver.cli.inputs.acquiring import acquiring
+    from receiver.cli.running.compiling import announce_compiling
+    from receiver.cli.running.stopping import stop_on_signals
     from receiver.survey.survey import Surveyor, UndecodedError
 
     announce_compiling()

@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.errors import NeverLockedError
-from receiver.cli.options import DecoderFlags, LinkFlags, RoleFlags, json_option
-from receiver.cli.outputs import Outputs
-from receiver.cli.report import conclude
-from receiver.cli.simulated import serve_simulated
-from receiver.cli.sources import Limits, open_instrument
-from receiver.cli.terminal import say, show, show_json, table
-from receiver.cli.values import SECONDS
+from receiver.cli.display.errors import NeverLockedError
+from receiver.cli.display.report import conclude
+from receiver.cli.display.terminal import say, show, show_json, table
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import DecoderFlags, LinkFlags, RoleFlags, json_option
+from receiver.cli.flags.outputs import Outputs
+from receiver.cli.flags.values import SECONDS
+from receiver.cli.inputs.simulated import serve_simulated
+from receiver.cli.inputs.sources import Limits, open_instrument
 from receiver.settings import ARCHITECTURES
 
 if TYPE_CHECKING:
     from drivers.simulation import Bench
-    from receiver.cli.decoding import Decoding, Outcome
+    from receiver.cli.running.decoding import Decoding, Outcome
 
 _LINK = LinkFlags(carrier_hz=2.5e6, symbol_rate_hz=1e6, pattern="prbs15")
 _SIMULATOR = {"snr_db": 22.5}  # enough for the probe alone to lock, and for WH-B still to err
@@ -51,7 +51,7 @@ def command(
     A simulated bench is served as a scope on loopback. The receiver reads it through PyVISA and
     publishes over ZeroMQ, and a subscriber collects the figures.
     """
-    from receiver.cli.compiling import announce_compiling
+    from receiver.cli.running.compiling import announce_compiling
 
     announce_compiling()
     length = _VIEWED_RECORD_LENGTH if view else _RECORD_LENGTH
@@ -69,7 +69,7 @@ def command(
 
 
 def _decoding(architecture: str, *, watched: bool) -> "Decoding":
-    from receiver.cli.decoding import Decoding
+    from receiver.cli.running.decoding import Decoding
 
     flags = DecoderFlags(architecture=architecture)
     outputs = Outputs(publish=_ANY_PORT, wait_for=1)

@@ -5,11 +5,13 @@ from typing import Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.live import SIMULATED, open_source
-from receiver.cli.options import LinkFlags, json_option
-from receiver.cli.progress import Progress
-from receiver.cli.sources import (
+from receiver.cli.display.progress import Progress
+from receiver.cli.display.terminal import say, show, show_json, table
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import LinkFlags, json_option
+from receiver.cli.flags.values import SOURCE
+from receiver.cli.inputs.live import SIMULATED, open_source
+from receiver.cli.inputs.sources import (
     Flags,
     Limits,
     file_options,
@@ -19,8 +21,6 @@ from receiver.cli.sources import (
     open_files,
     open_instrument,
 )
-from receiver.cli.terminal import say, show, show_json, table
-from receiver.cli.values import SOURCE
 from receiver.text import printable, with_prefix
 
 _LOOK_S = 1.0
@@ -78,15 +78,15 @@ def _list_resources(network: bool, visa_library: str, as_json: bool) -> None:
 
 
 def _look_at_files(paths: tuple[str, ...], layout: Flags, file_flags: Flags) -> dict[str, Any]:
-    from receiver.cli.contents import contents_of
+    from receiver.cli.inputs.contents import contents_of
 
     with open_files(paths, layout, file_flags) as source, Progress(source.total_samples) as bar:
         return contents_of(source, bar.update)
 
 
 def _look_at_live(address: str, layout: Flags, instrument: Flags) -> dict[str, Any]:
-    from receiver.cli.acquiring import acquiring, is_scope
-    from receiver.cli.contents import contents_of
+    from receiver.cli.inputs.acquiring import acquiring, is_scope
+    from receiver.cli.inputs.contents import contents_of
 
     if address == SIMULATED:
         source = open_source(address, LinkFlags(), layout, instrument, {}, Limits(records=1))

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.report import describe_block, describe_summary
-from receiver.cli.terminal import say, show, show_json, warn
-from receiver.cli.values import COUNT, SECONDS
+from receiver.cli.display.report import describe_block, describe_summary
+from receiver.cli.display.terminal import say, show, show_json, warn
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.values import COUNT, SECONDS
 from receiver.transport.endpoint import DEFAULT_ENDPOINT, full_endpoint
 
 
@@ -36,7 +36,7 @@ def command(
 
     It may start before the receiver. It ends with the receiver's run, or on Ctrl-C.
     """
-    from receiver.cli.tally import Tally, Warnings
+    from receiver.cli.running.tally import Tally, Warnings
     from receiver.transport.subscriber import Subscriber
 
     tally = Tally(Warnings(warn))

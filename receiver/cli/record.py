@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.live import open_source, require_live
-from receiver.cli.options import LinkFlags, json_option, link_options, overwrite_option
-from receiver.cli.progress import Progress
-from receiver.cli.simulated import simulator_options
-from receiver.cli.sources import (
+from receiver.cli.display.progress import Progress
+from receiver.cli.display.terminal import show, show_json, warn
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import LinkFlags, json_option, link_options, overwrite_option
+from receiver.cli.flags.values import PATH, SOURCE
+from receiver.cli.inputs.live import open_source, require_live
+from receiver.cli.inputs.simulated import simulator_options
+from receiver.cli.inputs.sources import (
     Flags,
     Limits,
     instrument_options,
@@ -19,9 +21,7 @@ from receiver.cli.sources import (
     limit_options,
     open_recording,
 )
-from receiver.cli.stopping import stop_on_signals
-from receiver.cli.terminal import show, show_json, warn
-from receiver.cli.values import PATH, SOURCE
+from receiver.cli.running.stopping import stop_on_signals
 
 if TYPE_CHECKING:
     from drivers.files import Recording
@@ -56,7 +56,7 @@ def command(
 
     SOURCE is as for `whrx run`. The link's flags matter only to the simulated bench.
     """
-    from receiver.cli.acquiring import acquiring
+    from receiver.cli.inputs.acquiring import acquiring
 
     require_live(source, "")
     open_recording(record, None, overwrite)
@@ -84,9 +84,9 @@ def command(
 
 def _copy(source: "Source", recording: "Recording") -> dict[str, Any]:
     from receiver.block import FORMAT_VERSION
-    from receiver.cli.acquiring import final_counts
-    from receiver.cli.report import describe_losses
-    from receiver.cli.tally import Warnings
+    from receiver.cli.display.report import describe_losses
+    from receiver.cli.inputs.acquiring import final_counts
+    from receiver.cli.running.tally import Warnings
 
     warnings = Warnings(warn)
     with Progress(None, lambda: describe_losses(source.summary())) as progress:

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.jobs import job_options
-from receiver.cli.options import (
+from receiver.cli.batch.jobs import job_options
+from receiver.cli.display.report import conclude
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import (
     DecoderFlags,
     LinkFlags,
     RoleFlags,
@@ -17,10 +18,9 @@ from receiver.cli.options import (
     link_options,
     role_options,
 )
-from receiver.cli.outputs import Outputs, replay_output_options
-from receiver.cli.report import conclude
-from receiver.cli.sources import Flags, file_options, layout_options, open_files
-from receiver.cli.values import PATH
+from receiver.cli.flags.outputs import Outputs, replay_output_options
+from receiver.cli.flags.values import PATH
+from receiver.cli.inputs.sources import Flags, file_options, layout_options, open_files
 
 
 @subcommand(
@@ -56,10 +56,10 @@ def command(
     The format is told from the content: SigMF, NPY, NPZ, WAV, MAT, HDF5, TDMS, CSV and other text,
     and the scopes' own files. Raw samples need --dtype, --channels and --sample-rate.
     """
-    from receiver.cli.decoding import Decoding
+    from receiver.cli.running.decoding import Decoding
 
     if each:
-        from receiver.cli.each import replay_each
+        from receiver.cli.batch.each import replay_each
 
         _check_each(outputs, file_flags)
         with Decoding(link, roles, decoder, Outputs(), live=False):
@@ -95,7 +95,7 @@ def decode_file(
     file_flags: Flags,
 ) -> dict[str, Any]:
     """The summary of one file of many. It prints nothing, and replaces what is in `out`."""
-    from receiver.cli.decoding import Decoding
+    from receiver.cli.running.decoding import Decoding
 
     outputs = Outputs(out=out, overwrite=True)
     with (

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.live import SIMULATED, as_simulated, open_source, require_live
-from receiver.cli.options import (
+from receiver.cli.display.report import conclude
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import (
     DecoderFlags,
     LinkFlags,
     RoleFlags,
@@ -17,14 +17,20 @@ from receiver.cli.options import (
     make_settings,
     role_options,
 )
-from receiver.cli.outputs import Outputs, live_output_options
-from receiver.cli.report import conclude
-from receiver.cli.simulated import simulator_options
-from receiver.cli.sources import Flags, Limits, instrument_options, layout_options, limit_options
-from receiver.cli.values import SOURCE
+from receiver.cli.flags.outputs import Outputs, live_output_options
+from receiver.cli.flags.values import SOURCE
+from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source, require_live
+from receiver.cli.inputs.simulated import simulator_options
+from receiver.cli.inputs.sources import (
+    Flags,
+    Limits,
+    instrument_options,
+    layout_options,
+    limit_options,
+)
 
 if TYPE_CHECKING:
-    from receiver.cli.decoding import RawLayout
+    from receiver.cli.running.decoding import RawLayout
 
 
 @subcommand(
@@ -59,7 +65,7 @@ def command(
     SOURCE is a VISA resource, serial:PORT_OR_URL, tcp://HOST:PORT, - (standard input) or sim (the
     simulated bench, by default on a 2.5 MHz carrier at 1 MBd). `whrx inspect` lists instruments.
     """
-    from receiver.cli.decoding import Decoding
+    from receiver.cli.running.decoding import Decoding
 
     require_live(source, ". For a file, use whrx replay")
     if source == SIMULATED:
@@ -78,7 +84,7 @@ def _raw_layout(
 ) -> "RawLayout":
     """The flags alone describe a raw stream, so a mistake in them need not wait for it."""
     from drivers.layout import numbered_channels, parse_sample_type
-    from receiver.cli.decoding import RawLayout
+    from receiver.cli.running.decoding import RawLayout
 
     names = numbered_channels(layout.get("channels", 4))
     return RawLayout(

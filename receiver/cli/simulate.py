@@ -1,4 +1,4 @@
-"""whrx simulate: a capture of the simulated bench, or that bench behind a mock scope."""
+"""`whrx simulate`: a capture of the simulated bench, or that bench behind a mock scope."""
 
 import math
 import shutil
@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.options import LinkFlags, json_option, link_options, overwrite_option
-from receiver.cli.progress import Progress
-from receiver.cli.sending import decode_command
-from receiver.cli.simulated import (
+from receiver.cli.display.progress import Progress
+from receiver.cli.display.terminal import say, show, show_json, warn
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import LinkFlags, json_option, link_options, overwrite_option
+from receiver.cli.flags.values import COUNT, PATH, RATE, SECONDS
+from receiver.cli.inputs.sending import decode_command
+from receiver.cli.inputs.simulated import (
     RECORD_GAP_SAMPLES,
     Simulation,
     serve_simulated,
     simulation_of,
     simulator_options,
 )
-from receiver.cli.stopping import stop_on_signals
-from receiver.cli.terminal import say, show, show_json, warn
-from receiver.cli.values import COUNT, PATH, RATE, SECONDS
+from receiver.cli.running.stopping import stop_on_signals
 from receiver.text import with_prefix
 
 if TYPE_CHECKING:

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from receiver.cli.declare import option_group, subcommand
-from receiver.cli.jobs import job_options, map_jobs, usable_cores
-from receiver.cli.options import LinkFlags, json_option, one_of, overwrite_option
-from receiver.cli.simulator_flags import (
+from receiver.cli.batch.jobs import job_options, map_jobs, usable_cores
+from receiver.cli.batch.spreadsheet import as_csv, write_csv
+from receiver.cli.display.terminal import show, show_json, warn
+from receiver.cli.flags.declare import option_group, subcommand
+from receiver.cli.flags.options import LinkFlags, json_option, one_of, overwrite_option
+from receiver.cli.flags.simulator import (
     adc_noise_option,
     bench_option,
     gains_option,
     lasers_option,
     seed_option,
 )
-from receiver.cli.spreadsheet import as_csv, write_csv
-from receiver.cli.terminal import show, show_json, warn
-from receiver.cli.values import PATH, Count, Quantity
+from receiver.cli.flags.values import PATH, Count, Quantity
 from receiver.extras import require
 from receiver.settings import ARCHITECTURES, BLOCK_RANGE, COMBINERS, MODULATIONS
 
@@ -157,8 +157,8 @@ def command(
       drift, deep-drift          the same against drift, also on the deep bench
       adc-noise                  each architecture's gain against ADC noise
     """
-    from receiver.cli.compiling import announce_compiling
-    from receiver.cli.simulated import simulation_of
+    from receiver.cli.inputs.simulated import simulation_of
+    from receiver.cli.running.compiling import announce_compiling
     from receiver.studies.experiments import Study
     from receiver.studies.points import Task, measure
 

@@ -1,4 +1,4 @@
-"""whrx transmit: the waveform for the signal generator."""
+"""`whrx transmit`: the waveform for the signal generator."""
 
 import math
 from dataclasses import replace
@@ -6,8 +6,9 @@ from pathlib import Path
 
 import click
 
-from receiver.cli.declare import subcommand
-from receiver.cli.options import (
+from receiver.cli.display.terminal import show, show_json, warn
+from receiver.cli.flags.declare import subcommand
+from receiver.cli.flags.options import (
     LinkFlags,
     json_option,
     link_options,
@@ -15,10 +16,9 @@ from receiver.cli.options import (
     overwrite_option,
     require_symbol_rate,
 )
-from receiver.cli.sending import decode_command, known_points, sending_settings
-from receiver.cli.simulator_flags import complex_option, payload_option
-from receiver.cli.terminal import show, show_json, warn
-from receiver.cli.values import PATH, RATE
+from receiver.cli.flags.simulator import complex_option, payload_option
+from receiver.cli.flags.values import PATH, RATE
+from receiver.cli.inputs.sending import decode_command, known_points, sending_settings
 from receiver.settings import Settings
 from receiver.text import with_prefix
 

@@ -113,7 +113,7 @@ def _compare(link: LinkEstimate, settings: Settings, *, mirrored: bool) -> str:
         )
     carrier, rate = _rounded(link)
     return (
-        f"There is a signal, but not where you said ({_describe(link)}):"
+        f"There is a signal ({_describe(link)}), but not where you said:"
         f" try --carrier {carrier} --symbol-rate {rate} --rolloff {link.rolloff:g}."
     )
 

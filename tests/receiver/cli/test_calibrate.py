@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from drivers.source import Chunk
-from receiver.cli.options import LinkFlags
-from receiver.cli.simulated import serve_simulated
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.inputs.simulated import serve_simulated
 from tests.benches import capture
 from tests.receiver.cli.rig import (
     LINK,

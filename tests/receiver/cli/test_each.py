@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from receiver.cli import replay
-from receiver.cli.spreadsheet import as_csv, path_as_text
+from receiver.cli.batch.spreadsheet import as_csv, path_as_text
 from tests.receiver.cli.rig import whrx
 from tests.receiver.cli.tables import LINK, read_rows, save_capture
 

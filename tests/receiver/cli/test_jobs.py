@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from receiver.cli import jobs
-from receiver.cli.jobs import map_jobs
+from receiver.cli.batch import jobs
+from receiver.cli.batch.jobs import map_jobs
 from tests.receiver.cli.rig import whrx
 from tests.receiver.cli.tables import LINK, ONE_CURVE, read_rows, save_capture
 

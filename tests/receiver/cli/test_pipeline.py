@@ -6,10 +6,10 @@ import pytest
 
 from drivers.errors import InstrumentError
 from drivers.source import Chunk, Source
-from receiver.cli.decoding import Decoding
-from receiver.cli.options import DecoderFlags, LinkFlags, RoleFlags
-from receiver.cli.outputs import Outputs
-from receiver.cli.sources import Limits
+from receiver.cli.flags.options import DecoderFlags, LinkFlags, RoleFlags
+from receiver.cli.flags.outputs import Outputs
+from receiver.cli.inputs.sources import Limits
+from receiver.cli.running.decoding import Decoding
 from tests.receiver.cli.rig import LINK, assert_accounted_for, results, summary_of
 
 
@@ -57,7 +57,7 @@ def test_a_change_of_sample_rate_ends_the_run(bench):
 
 
 @pytest.mark.parametrize(
-    "part", ["frontend.FrontEnd.process", "decoder.Decoder.process", "cli.tally.Tally.add"]
+    "part", ["frontend.FrontEnd.process", "decoder.Decoder.process", "cli.running.tally.Tally.add"]
 )
 def test_a_failure_on_either_thread_ends_an_endless_run(bench, monkeypatch, part):
     monkeypatch.setattr(f"receiver.{part}", lambda *_, **__: 1 / 0)
@@ -67,10 +67,10 @@ def test_a_failure_on_either_thread_ends_an_endless_run(bench, monkeypatch, part
 
 
 def test_a_run_that_fell_behind_is_replayed_exactly(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr("receiver.cli.acquiring._BACKLOG_BYTES", {False: 1 << 20})
+    monkeypatch.setattr("receiver.cli.inputs.acquiring._BACKLOG_BYTES", {False: 1 << 20})
     taken = threading.Semaphore(0)
-    monkeypatch.setattr("receiver.cli.stretch.Stretch.add", lambda *_: taken.release())
-    monkeypatch.setattr("receiver.cli.stretch.Stretch.clear", lambda *_: taken.release())
+    monkeypatch.setattr("receiver.cli.running.stretch.Stretch.add", lambda *_: taken.release())
+    monkeypatch.setattr("receiver.cli.running.stretch.Stretch.clear", lambda *_: taken.release())
     chunk, given = Chunk(bench.samples, 5e6), []
 
     def floods():

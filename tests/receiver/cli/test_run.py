@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from receiver.cli.options import LinkFlags
-from receiver.cli.simulated import serve_simulated
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.inputs.simulated import serve_simulated
 from tests.receiver.cli.rig import (
     LINK,
     STREAM,

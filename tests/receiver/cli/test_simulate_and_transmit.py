@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from drivers.files import FileOptions, open_capture
 from drivers.live import LiveOptions, open_live
 from receiver.cli import main
-from receiver.cli.options import LinkFlags
-from receiver.cli.simulated import serve_simulated, simulation_of
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.inputs.simulated import serve_simulated, simulation_of
 
 PAYLOAD = np.random.default_rng(0).bytes(3000)
 SMALL = "--sample-rate 5M --carrier 1.2M"

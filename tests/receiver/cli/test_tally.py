@@ -1,6 +1,6 @@
 import pytest
 
-from receiver.cli.tally import Tally, Warnings
+from receiver.cli.running.tally import Tally, Warnings
 from tests.receiver.transport.blocks import block
 
 

@@ -1,7 +1,7 @@
 import click
 import pytest
 
-from receiver.cli.values import COUNT, FREQUENCY, RATE, SECONDS, SOURCE, channel_numbers
+from receiver.cli.flags.values import COUNT, FREQUENCY, RATE, SECONDS, SOURCE, channel_numbers
 from receiver.text import printable, with_prefix
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from drivers.levels import Levels
 from drivers.source import Source
-from receiver.cli.tally import Warnings
-from receiver.cli.terminal import warn
+from receiver.cli.display.terminal import warn
+from receiver.cli.running.tally import Warnings
 
 
 def contents_of(source: Source, progress: Callable[[int], None]) -> dict[str, Any]:

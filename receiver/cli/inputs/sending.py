@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from receiver.cli.options import LinkFlags
+from receiver.cli.flags.options import LinkFlags
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Settings
 
 if TYPE_CHECKING:

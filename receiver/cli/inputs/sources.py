@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from drivers.live_options import DRIVER_NAMES, TRIGGERS, LiveOptions
-from receiver.cli.declare import option_group
-from receiver.cli.options import one_of, sample_rate_option
-from receiver.cli.terminal import warn
-from receiver.cli.values import CHANNELS, COUNT, SECONDS, SOURCE
+from receiver.cli.display.terminal import warn
+from receiver.cli.flags.declare import option_group
+from receiver.cli.flags.options import one_of, sample_rate_option
+from receiver.cli.flags.values import CHANNELS, COUNT, SECONDS, SOURCE
 
 if TYPE_CHECKING:
     from drivers.files import Recording

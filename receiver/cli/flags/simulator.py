@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from receiver.cli.declare import option_group
-from receiver.cli.options import one_of
-from receiver.cli.values import FREQUENCY, PATH, RATE, Count, NameOrPath, Quantity
+from receiver.cli.flags.declare import option_group
+from receiver.cli.flags.options import one_of
+from receiver.cli.flags.values import FREQUENCY, PATH, RATE, Count, NameOrPath, Quantity
 
 _NUMBER = Quantity("X", (), "0.2")
 _DECIBELS = Quantity("DB", ("dB",), "14 or -3dB")

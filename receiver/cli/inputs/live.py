@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from receiver.cli.options import LinkFlags, RoleFlags
-from receiver.cli.simulated import simulation_of, with_reference_defaults
-from receiver.cli.sources import Flags, Limits, is_file, open_instrument
-from receiver.cli.terminal import warn
+from receiver.cli.display.terminal import warn
+from receiver.cli.flags.options import LinkFlags, RoleFlags
+from receiver.cli.inputs.simulated import simulation_of, with_reference_defaults
+from receiver.cli.inputs.sources import Flags, Limits, is_file, open_instrument
 
 if TYPE_CHECKING:
     from drivers.source import Source
@@ -47,7 +47,7 @@ def open_source(
     before_start: Callable[[], None] = lambda: None,
 ) -> "Source":
     """`before_start` is called once the source is known to be there, if that can be known."""
-    from receiver.cli.acquiring import is_scope
+    from receiver.cli.inputs.acquiring import is_scope
 
     if address == SIMULATED:
         simulation = simulation_of(simulator, link, layout.get("sample_rate_hz"))

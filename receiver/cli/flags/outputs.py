@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from receiver.cli.declare import option_group
-from receiver.cli.options import overwrite_option
-from receiver.cli.values import PATH, Count
+from receiver.cli.flags.declare import option_group
+from receiver.cli.flags.options import overwrite_option
+from receiver.cli.flags.values import PATH, Count
 from receiver.transport.endpoint import DEFAULT_ENDPOINT
 
 

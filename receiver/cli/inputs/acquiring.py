@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
-from receiver.cli.sources import Limits
+from receiver.cli.inputs.sources import Limits
 
 _BACKLOG_BYTES = {True: 32 << 20, False: 64 << 20}  # by whether the source can wait
 _CATCH_UP_S = 2.0

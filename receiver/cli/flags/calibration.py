@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from receiver.cli.declare import option_group
-from receiver.cli.options import LinkFlags
-from receiver.cli.values import COUNT, FREQUENCY, PATH, RATE, SECONDS, Quantity
+from receiver.cli.flags.declare import option_group
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.flags.values import COUNT, FREQUENCY, PATH, RATE, SECONDS, Quantity
 
 if TYPE_CHECKING:
     from receiver.survey.survey import Request

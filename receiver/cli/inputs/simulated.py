@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from receiver.cli.options import LinkFlags
-from receiver.cli.sending import known_points, sending_settings
-from receiver.cli.simulator_flags import simulator_options
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.flags.simulator import simulator_options
+from receiver.cli.inputs.sending import known_points, sending_settings
 from receiver.settings import Settings
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
-from receiver.cli.terminal import say, status_line
+from receiver.cli.display.terminal import say, status_line
 from receiver.extras import require
 
 _Item = TypeVar("_Item")

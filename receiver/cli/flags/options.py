@@ -8,8 +8,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from receiver.cli.declare import option_group
-from receiver.cli.values import (
+from receiver.cli.flags.declare import option_group
+from receiver.cli.flags.values import (
     CHANNELS,
     COUNT,
     FREQUENCY,

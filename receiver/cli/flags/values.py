@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from receiver.cli.errors import suggestion
+from receiver.cli.display.errors import suggestion
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.ASCII)
 _EXPONENTS = {"G": 9, "g": 9, "M": 6, "k": 3, "K": 3, "": 0}

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from receiver.cli.terminal import say, status_line
+from receiver.cli.display.terminal import say, status_line
 from receiver.text import with_prefix
 
 _USUAL_COLUMNS = 100

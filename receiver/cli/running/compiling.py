@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 
-from receiver.cli.terminal import say
+from receiver.cli.display.terminal import say
 
 _BLAS = "scipy.linalg.cython_blas"
 

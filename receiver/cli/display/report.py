@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from receiver.cli.errors import NeverLockedError
-from receiver.cli.terminal import show, show_json
+from receiver.cli.display.errors import NeverLockedError
+from receiver.cli.display.terminal import show, show_json
 
 if TYPE_CHECKING:
     from receiver.block import Block

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from receiver.cli import COMMANDS, main
-from receiver.cli.errors import suggestion
-from receiver.cli.values import ChannelList, NameOrPath
+from receiver.cli.display.errors import suggestion
+from receiver.cli.flags.values import ChannelList, NameOrPath
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20

@@ -20,11 +20,11 @@ from typing import Any, NamedTuple
 import click
 
 from receiver.block import FORMAT_VERSION
-from receiver.cli.errors import BAD_INPUT, NEVER_LOCKED, explain
-from receiver.cli.jobs import map_jobs
-from receiver.cli.spreadsheet import as_csv, path_as_text, write_csv
-from receiver.cli.terminal import say, show_json, warn
-from receiver.cli.values import PATTERN
+from receiver.cli.batch.jobs import map_jobs
+from receiver.cli.batch.spreadsheet import as_csv, path_as_text, write_csv
+from receiver.cli.display.errors import BAD_INPUT, NEVER_LOCKED, explain
+from receiver.cli.display.terminal import say, show_json, warn
+from receiver.cli.flags.values import PATTERN
 from receiver.transport.results import FILE_NAMES, require_writable
 
 TABLE_NAME = "summary.csv"

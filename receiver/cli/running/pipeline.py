@@ -10,10 +10,10 @@ from typing import Any
 
 from drivers.source import Chunk, Source
 from receiver.block import Block
-from receiver.cli.acquiring import final_counts
-from receiver.cli.sinks import Sink
-from receiver.cli.stretch import Stretch
-from receiver.cli.tally import Tally
+from receiver.cli.inputs.acquiring import final_counts
+from receiver.cli.running.sinks import Sink
+from receiver.cli.running.stretch import Stretch
+from receiver.cli.running.tally import Tally
 from receiver.decoder import Decoder
 from receiver.frontend import Baseband, FrontEnd
 from receiver.settings import Settings

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from receiver.cli.config import apply_config
-from receiver.cli.values import PATH
+from receiver.cli.flags.config import apply_config
+from receiver.cli.flags.values import PATH
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -9,29 +9,29 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from drivers.source import Source
-from receiver.cli.acquiring import Peeked, acquiring, is_scope
-from receiver.cli.compiling import announce_compiling, loading_kernels
-from receiver.cli.errors import explain
-from receiver.cli.options import (
+from receiver.cli.display.errors import explain
+from receiver.cli.display.progress import Progress
+from receiver.cli.display.report import describe_block, describe_losses
+from receiver.cli.display.terminal import say, warn
+from receiver.cli.flags.options import (
     DecoderFlags,
     LinkFlags,
     RoleFlags,
     make_settings,
     require_symbol_rate,
 )
-from receiver.cli.outputs import Outputs
-from receiver.cli.progress import Progress
-from receiver.cli.report import describe_block, describe_losses
-from receiver.cli.sinks import FolderSink, PictureSink, PublisherSink, RecordingSink, Sink
-from receiver.cli.sources import Limits, open_recording
-from receiver.cli.stopping import stop_on_signals
-from receiver.cli.tally import Tally, Warnings
-from receiver.cli.terminal import say, warn
+from receiver.cli.flags.outputs import Outputs
+from receiver.cli.inputs.acquiring import Peeked, acquiring, is_scope
+from receiver.cli.inputs.sources import Limits, open_recording
+from receiver.cli.running.compiling import announce_compiling, loading_kernels
+from receiver.cli.running.sinks import FolderSink, PictureSink, PublisherSink, RecordingSink, Sink
+from receiver.cli.running.stopping import stop_on_signals
+from receiver.cli.running.tally import Tally, Warnings
 from receiver.settings import Settings
 from receiver.transport.results import ResultFolder
 
 if TYPE_CHECKING:
-    from receiver.cli.pipeline import Pipeline
+    from receiver.cli.running.pipeline import Pipeline
     from receiver.decoder import Decoder
     from receiver.transport.publisher import Publisher
 
@@ -108,7 +108,7 @@ class Decoding:
         settings, samples = stream or (self._stand_in_settings(), np.empty((0, 4), np.int16))
         self._warm_front_end(settings, samples)
         self._warm_decoder(settings, samples.shape[1], None)
-        import_module("receiver.cli.pipeline")
+        import_module("receiver.cli.running.pipeline")
         self._meet_subscribers()
 
     def decode(self, source: Source, limits: Limits | None = None, title: str = "") -> Outcome:
@@ -122,7 +122,7 @@ class Decoding:
             if source.first is not None:
                 self._warm_front_end(settings, source.first.samples)
         decoder = self._warm_decoder(settings, len(names), prior)
-        from receiver.cli.pipeline import Pipeline
+        from receiver.cli.running.pipeline import Pipeline
 
         self._meet_subscribers()
         if not self._quiet:

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 import click
 
-from receiver.cli.terminal import say
+from receiver.cli.display.terminal import say
 
 INTERNAL, BAD_INPUT, NEVER_LOCKED, INSTRUMENT_FAILED, INTERRUPTED = 1, 2, 3, 4, 130
 

@@ -1,0 +1,1 @@
+"""Much work at once: many captures, on several processes or a cluster."""

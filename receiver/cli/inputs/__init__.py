@@ -1,0 +1,1 @@
+"""From flags to an open source: a file, an instrument or the simulated bench."""

@@ -1,0 +1,1 @@
+"""One run of the receiver: its threads, its outputs and its totals."""
