@@ -26,11 +26,12 @@ class Decoder:
         self.keep_vectors = False
         """Whether blocks get their `vectors`."""
         roles = settings.roles(channel_count)
-        link = self._link = Link(settings, roles, FrontEnd(settings, channel_count).decimation)
+        pattern = pattern_named(settings.pattern, settings.modulation) if settings.pattern else None
+        decimation = FrontEnd(settings, channel_count).decimation
+        link = self._link = Link(settings, roles, decimation, len(pattern) if pattern else np.inf)
         signals, references = len(roles.signal), len(roles.reference)
         power = link.modulation.power
         model = model_from(prior, signals, signals + references, power) if prior else None
-        pattern = pattern_named(settings.pattern, settings.modulation) if settings.pattern else None
         self._synchroniser = Synchroniser(link, model, pattern)
         self._cutter = BlockCutter(link)
         self._reader = reader_for(settings)

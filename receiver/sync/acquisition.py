@@ -19,6 +19,8 @@ _OPEN_EYE = 0.6
 """With this much information in a decision, no other start would end anywhere better."""
 _WEAK_EVIDENCE = 0.1
 """A symbol. Below it a blind lock may slip, so known symbols are used if there are any."""
+_SHORT_PATTERN = 256
+"""A shorter one has so few lines in its spectrum that a wrong one may pass for the carrier."""
 _STALE_EVIDENCE = 0.1
 """A symbol: about 0.4 dB."""
 _COLD_STARTS = (1, 1), (1, 5), (5, 5), (1, 9), (9, 9), (1, 0)
@@ -48,6 +50,9 @@ class Acquirer:
         fit = self._blind(window)
         if fit is None or fit.evidence < _WEAK_EVIDENCE * fit.count:
             return _trained(window, self._pattern) or fit
+        if len(self._pattern) < _SHORT_PATTERN and (trained := _trained(window, self._pattern)):
+            apart_rad = abs(trained.carrier_step_rad - fit.carrier_step_rad) * fit.period
+            return fit if apart_rad * fit.count < np.pi else trained
         return fit
 
     def _blind(self, window: Fit) -> Fit | None:

@@ -1,5 +1,6 @@
 """What every part of the synchroniser knows about the link, in baseband samples."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from receiver.sync.resampler import Resampler, new_resampler
 _AUTO_TAPS = (1, 3, 5, 7, 9)
 _MOST_AUTO_ENTRIES = 128
 """The sums cost the square of this, so benches of many channels get fewer taps."""
+_PATTERN_SYMBOLS_A_TAP = 14
+"""More taps would learn a short pattern by heart, and flatter the SNR."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Link:
     settings: Settings
     roles: Roles
     decimation: int
+    pattern_symbols: float = math.inf
+    """After how many symbols the data is known to repeat."""
 
     @cached_property
     def period(self) -> float:
@@ -57,7 +62,8 @@ class Link:
             return (1,)
         if self.settings.taps != "auto":
             return (int(self.settings.taps),)
-        return tuple(taps for taps in _AUTO_TAPS if taps * self.width <= _MOST_AUTO_ENTRIES)
+        most = min(_MOST_AUTO_ENTRIES / self.width, self.pattern_symbols / _PATTERN_SYMBOLS_A_TAP)
+        return tuple(taps for taps in _AUTO_TAPS if taps <= max(most, 1))
 
     @property
     def _pulse_symbols(self) -> float:

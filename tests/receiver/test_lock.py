@@ -108,6 +108,14 @@ def test_another_modulation_is_named_and_not_decoded(sent, asked):
     assert f"looks like {sent}" in hint_for(capture(3000, asked, points=points, snr_db=24, **LINK))
 
 
+def test_a_short_pattern_keeps_the_blind_search_off_a_false_carrier(tmp_path):
+    points = np.random.default_rng(2).choice(modulation_named("16qam").points, 64)
+    np.save(tmp_path / "short.npy", points)
+    changes = {"pattern": str(tmp_path / "short.npy"), "carrier_offset_hz": 1e4, "clock_ppm": 2000}
+    taken = capture(12_000, points=points, snr_db=15, seed=2, **changes, **LINK)
+    assert taken.score(decode(taken)).ser < 0.025
+
+
 def test_swapped_roles_are_named_and_not_decoded():
     assert "roles" in hint_for(capture(3000, signal=(3, 4), reference=(1, 2), snr_db=20, **LINK))
 
