@@ -24,7 +24,8 @@ _STEP_DOWN = 0.88
 def gnuradio(session: Session) -> list[Row]:
     rate_hz, ser = session.peer
     return [
-        ("GNU Radio, given the weights and the carrier", megasamples(rate_hz), f"SER {ser:.4f}")
+        ("GNU Radio, given the weights and the carrier", megasamples(rate_hz), f"SER {ser:.4f}"),
+        ("the same with its default buffers", megasamples(session.time_peer(tuned=False)[0]), ""),
     ]
 
 

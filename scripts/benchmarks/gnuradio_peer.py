@@ -44,7 +44,7 @@ def build(samples_path, symbols_path, link):
     )
     slicer = digital.constellation_decoder_cb(alphabet.base())
     graph.connect(total, timing, slicer, blocks.file_sink(gr.sizeof_char, symbols_path))
-    for block in source, to_float, split:
+    for block in (source, to_float, split) if link["tuned"] else ():
         block.set_min_output_buffer(BUFFER_ITEMS)
     return graph
 

@@ -31,10 +31,13 @@ class Session:
 
     @cached_property
     def peer(self) -> tuple[float, float]:
+        return self.time_peer(tuned=True)
+
+    def time_peer(self, tuned: bool) -> tuple[float, float]:
         """GNU Radio's best samples a second on the reference link, and its symbol error rate."""
         taken, symbols = reference_link(), self.folder / "peer.symbols"
         recording = write_sigmf(taken, self.folder / "peer", 4 if self.quick else 16)
-        command = self.gnuradio_python, _PEER, recording.data_path, symbols, _told_to_peer()
+        command = self.gnuradio_python, _PEER, recording.data_path, symbols, _told_to_peer(tuned)
         seconds = min(float(timed(*command)[1].split()[-1]) for _ in range(self.repeats))
         codes = np.fromfile(symbols, np.uint8)[_PEER_SCORED]
         decided = _PEER_LEVELS[codes // 4] + 1j * _PEER_LEVELS[codes % 4]
@@ -44,14 +47,14 @@ class Session:
         return f"{rate_hz / self.peer[0]:.1f}× GNU Radio"
 
 
-def _told_to_peer() -> str:
+def _told_to_peer(tuned: bool) -> str:
     taken = reference_link()
     bench, settings = taken.bench, taken.settings
     weights = np.linalg.solve(bench.covariance, bench.h)
     weights = weights.conj() / np.vdot(bench.h, weights) * np.exp(-1j * bench.carrier_phase_rad)
     weights *= 2 * (bench.volts_per_code or 1) * modulation_named(settings.modulation).power ** 0.5
     names = "sample_rate_hz", "symbol_rate_hz", "carrier_hz", "rolloff"
-    link = {name: getattr(settings, name) for name in names}
+    link = {name: getattr(settings, name) for name in names} | {"tuned": tuned}
     return json.dumps(link | {"weights": [(each.real, each.imag) for each in weights]})
 
 
