@@ -21,7 +21,7 @@ _LONGEST_RUN_SYMBOLS = 8192
 _MARGIN_SYMBOLS = 160
 """More than any filter reaches from the start of a `Tail`."""
 _EDGE_SYMBOLS = 24
-_APPEND_SYMBOLS = 16384
+_APPEND_SYMBOLS = 32768
 
 
 class Synchroniser:
@@ -31,6 +31,7 @@ class Synchroniser:
         self.keep_vectors = False
         self.acquirer = Acquirer(prior, pattern)
         self._link, self._prior_is_untried = link, prior is not None
+        self._block_symbols = link.settings.block_symbols
         self._history = History(link.width)
         self._search = Search(link, self._history, self.acquirer)
         self._lock: tuple[Tracker, TapAuditor] | None = None
@@ -85,7 +86,7 @@ class Synchroniser:
         if self._history.end < search.samples_needed:
             return False
         if not self._take_lock(search.look(), found):
-            block = link.settings.block_symbols * link.period
+            block = self._block_symbols * link.period
             blocks = (search.batch_end - search.look_back - self._settled) // block
             if blocks > 0:
                 self._give_gaps(self._settled + blocks * block, found)
@@ -129,7 +130,7 @@ class Synchroniser:
         """Run up to the end of the next block, so that it never waits for the one after."""
         assert self._lock
         tracker, auditor = self._lock
-        block = self._link.settings.block_symbols
+        block = self._block_symbols
         count = block - (self._symbols_before_anchor + tracker.symbols) % block
         count = min(count, _LONGEST_RUN_SYMBOLS)
         if self._history.end < tracker.samples_needed(count):
@@ -160,7 +161,7 @@ class Synchroniser:
 
     def _give_gaps(self, end: float, found: list[Run | Gap]) -> None:
         """At least one, and none longer than a block."""
-        block = self._link.settings.block_symbols * self._link.period
+        block = self._block_symbols * self._link.period
         self._tail = Tail()
         while True:
             stop = end if end - self._settled < 1.001 * block else self._settled + block

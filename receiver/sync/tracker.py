@@ -65,6 +65,7 @@ class Tracker:
         state["period_variance"] = anchor.period_variance
         state["phase_rad"] = anchor.phase_rad
         state["carrier_step_rad"] = direction * anchor.carrier_step_rad
+        self._take_note()
         self.use(model)
 
     def use(self, model: Model) -> None:
@@ -94,14 +95,10 @@ class Tracker:
             means=point_buffer(step),
         )
 
-    @property
-    def position(self) -> float:
-        """Where the next symbol peaks."""
-        return self._direction * float(self._now["whole"] + self._now["fraction"])
-
-    @property
-    def symbols(self) -> int:
-        return int(self._now["symbols"])
+    def _take_note(self) -> None:
+        """Of where the next symbol peaks, and how many went before it."""
+        self.position = self._direction * float(self._now["whole"] + self._now["fraction"])
+        self.symbols = int(self._now["symbols"])
 
     @property
     def is_lost(self) -> bool:
@@ -183,6 +180,7 @@ class Tracker:
             self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
             history.origin, _NOTHING_SENT if sent is None else sent, soft, vectors,
         )  # fmt: skip
+        self._take_note()
         period = abs(self.position - start) / count
         run = Run(
             np.ascontiguousarray(soft[:count][::direction]),
