@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from drivers.layout import numbered_channels, parse_sample_type
+from drivers.layout import numbered_channels, page_aligned_bytes, parse_sample_type
 from drivers.live_options import LiveOptions
 from drivers.source import Chunk, Source
 from drivers.streams.silence import SilenceWatch
@@ -30,7 +30,7 @@ class RawStream(Source):
         self._warn = options.warn
         self._stop = Stop()
         self._silence = SilenceWatch(name, options, gives_up=not self.can_wait)
-        self._spare_slabs: list[bytearray] = []
+        self._spare_slabs: list[memoryview] = []
 
     @abstractmethod
     def _receive(self, room: memoryview) -> int | None:
@@ -83,7 +83,7 @@ class RawStream(Source):
         """Memory comes back once no chunk refers to it: fresh pages cost more than the copy in."""
         size = _SLAB_BYTES - _SLAB_BYTES % self._row_bytes
         del self._spare_slabs[_SPARE_SLABS:]
-        memory = self._spare_slabs.pop() if self._spare_slabs else bytearray(size)
+        memory = self._spare_slabs.pop() if self._spare_slabs else page_aligned_bytes(size).data
         slab = np.frombuffer(memory, np.uint8)
         weakref.finalize(slab, self._spare_slabs.append, memory)
         return slab

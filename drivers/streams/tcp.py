@@ -11,9 +11,11 @@ from drivers.streams.raw import RawStream
 from drivers.waiting import GLANCE_S
 
 _PACE_S = 0.001
-_HEAVY_PACE_S = 0.004
-_HEAVY_BYTES_PER_S = 250e6
-_HEAVY_READ_BYTES = 1 << 21
+_BACKLOG_BYTES = 1 << 20
+"""A read this large may have left more behind, so the next does not wait."""
+_HEAVY_BYTES = 1 << 18
+_HEAVY_CHUNK_BYTES = 1 << 21
+_HEAVY_CHUNK_S = 0.004
 _BUFFER_BYTES = 1 << 22
 
 
@@ -32,23 +34,33 @@ class TcpStream(RawStream):
             raise InstrumentError(
                 f"cannot connect to {address}: {error.strerror or error}; start the sender first"
             ) from error
-        self._socket.settimeout(GLANCE_S)
         if sys.platform != "linux":  # which grows the buffer by itself, unless a size is set
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        self._last_read_at = self._next_read_at = 0.0
-        self._bytes_per_s = 0.0
+        self._next_read_at = 0.0
 
     def close(self) -> None:
         super().close()
         self._socket.close()
 
     def _receive(self, room: memoryview) -> int | None:
-        # Slow data is read as it comes. Fast data gathers in the system's buffer for a moment,
-        # since every read, and every chunk all the way down the chain, has a fixed cost.
+        """Every chunk has a fixed cost all down the chain, so a heavy stream's reads are joined."""
+        filled = self._read(room)
+        if filled is None or filled < _HEAVY_BYTES:
+            return filled
+        due_at = time.perf_counter() + _HEAVY_CHUNK_S
+        while filled < min(len(room), _HEAVY_CHUNK_BYTES) and time.perf_counter() < due_at:
+            if not (count := self._read(room[filled:], _HEAVY_CHUNK_S)):
+                break
+            filled += count
+        return filled
+
+    def _read(self, room: memoryview, timeout_s: float = GLANCE_S) -> int | None:
+        # Slow data is read as it comes; fast data gathers in the system's buffer for a moment.
         if (early_s := self._next_read_at - time.perf_counter()) > 0:
             time.sleep(early_s)
         started_at = time.perf_counter()
         try:
+            self._socket.settimeout(timeout_s)
             count = self._socket.recv_into(room)
         except TimeoutError:
             return None
@@ -57,17 +69,9 @@ class TcpStream(RawStream):
             raise InstrumentError(
                 f"{self.identity} broke off: {error.strerror or error}; check the sender"
             ) from error
-        if count < min(len(room), _BUFFER_BYTES * 3 // 4):  # or else more is waiting already
-            self._next_read_at = started_at + self._pace_s(count, started_at - self._last_read_at)
-        self._last_read_at = started_at
+        if count < min(len(room), _BACKLOG_BYTES):
+            self._next_read_at = started_at + _PACE_S
         return count
-
-    def _pace_s(self, count: int, waited_s: float) -> float:
-        """A heavy stream gives up a little latency, to leave the processor for decoding."""
-        self._bytes_per_s += 0.1 * (count / max(waited_s, _PACE_S) - self._bytes_per_s)
-        if self._bytes_per_s < _HEAVY_BYTES_PER_S:
-            return _PACE_S
-        return min(_HEAVY_PACE_S, _HEAVY_READ_BYTES / self._bytes_per_s)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -1,5 +1,6 @@
 """Rows that time the whole command, as a process of its own."""
 
+import gc
 import json
 import os
 import shutil
@@ -71,6 +72,7 @@ def _stream(rate_hz: float, seconds: float) -> _Trial:
     """The reference link, scaled to `rate_hz`, through `whrx run` to a subscriber."""
     taken = reference_link()
     flags = link_flags(taken.settings, rate_hz / taken.settings.sample_rate_hz)
+    gc.freeze()  # or a full collection in this process holds up the sender for 0.1 s
     with (
         closing(Digitiser(taken.samples, rate_hz, seconds)) as digitiser,
         publishing("run", digitiser.address, *flags) as run,

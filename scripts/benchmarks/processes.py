@@ -20,6 +20,7 @@ PATIENCE_S = 300.0
 """Long enough to compile every kernel on a busy machine."""
 
 _TICK_S = 0.00025
+_HEAVY_HZ, _HEAVY_TICK_S = 30e6, 0.002  # a fast digitiser hands over whole buffers
 _LARGEST_SEND_ROWS = 1 << 19
 
 
@@ -128,4 +129,4 @@ class Digitiser:
                 client.sendfile(self._file, first * self._row_bytes, rows * self._row_bytes)
                 self.sent_rows, due = self.sent_rows + rows, due - rows
             if due < 1 and rate_hz < np.inf:
-                time.sleep(_TICK_S)
+                time.sleep(_TICK_S if rate_hz < _HEAVY_HZ else _HEAVY_TICK_S)
