@@ -1,5 +1,6 @@
 """The receiver's second half: from baseband to blocks."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from receiver.combiner.model import prior_of
 from receiver.combiner.result import Prior
 from receiver.data import reader_for
 from receiver.data.pattern import pattern_named
-from receiver.frontend import Baseband, FrontEnd
+from receiver.frontend import Baseband
+from receiver.frontend.design import decimation_factors
 from receiver.rehearsal import rehearse
 from receiver.settings import Settings
 from receiver.sync.link import Link
@@ -27,7 +29,7 @@ class Decoder:
         """Whether blocks get their `vectors`."""
         roles = settings.roles(channel_count)
         pattern = pattern_named(settings.pattern, settings.modulation) if settings.pattern else None
-        decimation = FrontEnd(settings, channel_count).decimation
+        decimation = math.prod(decimation_factors(settings))
         link = self._link = Link(settings, roles, decimation, len(pattern) if pattern else np.inf)
         signals, references = len(roles.signal), len(roles.reference)
         power = link.modulation.power

@@ -16,6 +16,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
+from numpy.typing import DTypeLike
 
 from receiver.jit import inlined
 
@@ -35,11 +36,11 @@ def padded(channels: int) -> int:
     return -(-channels // COMPLEX_LANES) * COMPLEX_LANES
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """A complex64 array in which no vector straddles two cache lines."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 8, np.complex64)
-    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size].reshape(shape)
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.complex64) -> np.ndarray:
+    """An array in which no vector straddles two cache lines, which would take two loads."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + 64, np.uint8)
+    return spare[-spare.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 class _VectorType(types.Type):

@@ -51,8 +51,7 @@ class Baseline(ABC):
         vectors = checked_vectors(vectors, self._channels)
         bench = self._em.process(vectors)
         soft, weights, noise_variance = self._filter(vectors, bench)
-        step_rad = 2 * np.pi / self._modulation.symmetry
-        turn_rad = step_rad * round(np.angle(np.vdot(weights, bench.h)) / step_rad)
+        turn_rad = self._modulation.nearest_turn_rad(np.vdot(weights, bench.h))
         return Combined(
             symbols=decide(self._modulation, soft),
             soft=soft,

@@ -41,15 +41,9 @@ def new_cascade(stages: tuple[Stage, ...], groups: int, width: int, frame_rows: 
         capacity = length + BATCH * factor + frame_rows
         rows_at += (capacity * width // 16 + 2) * 16
         width, frame_rows = simd.LANES, capacity // factor + 1
-    cascade = Cascade(table, _aligned_zeros(1, taps_at)[0], _aligned_zeros(groups, rows_at))
-    cascade.taps[:] = np.concatenate(tap_vectors)
-    return cascade
-
-
-def _aligned_zeros(rows: int, columns: int) -> np.ndarray:
-    """A vector that straddles two cache lines takes two loads."""
-    spare = np.zeros(rows * columns + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
+    all_taps = simd.aligned_zeros(taps_at, dtype=np.float32)
+    all_taps[:] = np.concatenate(tap_vectors)
+    return Cascade(table, all_taps, simd.aligned_zeros(groups, rows_at, dtype=np.float32))
 
 
 @inlined

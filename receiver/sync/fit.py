@@ -105,7 +105,7 @@ class Fit:
 
     def vectors(self) -> np.ndarray:
         """The window's stacked symbol vectors, synchronised as far as is known."""
-        model, hop = self.model, self.link.hop if self.model.taps > 1 else 1
+        model, hop = self.model, self.link.hop(self.model.taps)
         lead = model.centre_tap * self.period / hop
         rows = resample(
             self.link.matched_filter, self.history, self.position - lead, self.period / hop,

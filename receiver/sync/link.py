@@ -39,10 +39,9 @@ class Link:
         """False for symbol vectors, whose timing is given."""
         return not self.settings.takes_symbol_vectors
 
-    @property
-    def hop(self) -> int:
-        """Taps a symbol."""
-        return 2 if self.has_clock else 1
+    def hop(self, taps: int) -> int:
+        """Rows of the matched filter a symbol: several taps lie half a symbol apart."""
+        return 2 if self.has_clock and taps > 1 else 1
 
     @property
     def width(self) -> int:

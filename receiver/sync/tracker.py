@@ -71,7 +71,7 @@ class Tracker:
     def use(self, model: Model) -> None:
         """Carry on with another model, which may have other taps."""
         link, step = self._link, min(LONGEST_STEP, _whole_groups(self._link.settings.block_symbols))
-        hop = link.hop if model.taps > 1 else 1
+        hop = link.hop(model.taps)
         rows = -(-step // STRIDE), (STRIDE - 1) * hop + model.taps, model.width
         safe_error_rad = _SAFE_ERROR_RAD.get(link.modulation.name, _SAFE_QAM_ERROR_RAD)
         self.model = model
