@@ -8,8 +8,11 @@ from receiver import simd
 from receiver.frontend.design import Stage
 from receiver.jit import inlined
 
-BATCH = 4
-"""Outputs made at once. Their eight sums keep both multiply-add units busy."""
+BATCH = 6
+"""Outputs made at once. Their twelve sums keep both multiply-add units busy, and fit in registers."""
+
+_Pair = tuple[simd.Vector, simd.Vector]
+"""For the taps' real parts, and for their imaginary parts."""
 
 _STAGE = np.dtype(
     [(name, "i8") for name in ("factor", "length", "width", "taps_at", "rows_at", "filled")]
@@ -54,11 +57,10 @@ def settle(cascade: Cascade) -> None:
         for index in range(1, len(cascade.stages)):
             stage, following = cascade.stages[index - 1], cascade.stages[index]
             level = simd.load(rows, stage.rows_at)
-            re = im = simd.splat(0.0)
+            sums = simd.splat(0.0), simd.splat(0.0)
             for k in range(stage.taps_at, following.taps_at, 2 * simd.LANES):
-                re = simd.fma(level, simd.load(cascade.taps, k), re)
-                im = simd.fma(level, simd.load(cascade.taps, k + simd.LANES), im)
-            level = _joined(re, im, stage.width < simd.LANES)
+                sums = _add(sums, level, _pair_at(cascade.taps, k))
+            level = _joined(sums, stage.width < simd.LANES)
             for row in range(following.filled):
                 simd.store(rows, following.rows_at + row * simd.LANES, level)
 
@@ -100,28 +102,38 @@ def _decimate(
     """Write `count` outputs to target[at::step], a vector each."""
     hop, span, taps_at = stage.factor * stage.width, stage.length * stage.width, stage.taps_at
     is_real = stage.width < simd.LANES
-    start = stage.rows_at
-    for _ in range(count // BATCH):
-        re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = simd.splat(0.0)
+    for start in range(stage.rows_at, stage.rows_at + count * hop, BATCH * hop):
+        a = b = c = d = e = f = simd.splat(0.0), simd.splat(0.0)
         for k in range(0, span, simd.LANES):
-            re, im = simd.load(taps, taps_at + 2 * k), simd.load(taps, taps_at + 2 * k + 8)
-            x0, x1 = simd.load(rows, start + k), simd.load(rows, start + hop + k)
-            x2, x3 = simd.load(rows, start + 2 * hop + k), simd.load(rows, start + 3 * hop + k)
-            re0, im0 = simd.fma(x0, re, re0), simd.fma(x0, im, im0)
-            re1, im1 = simd.fma(x1, re, re1), simd.fma(x1, im, im1)
-            re2, im2 = simd.fma(x2, re, re2), simd.fma(x2, im, im2)
-            re3, im3 = simd.fma(x3, re, re3), simd.fma(x3, im, im3)
-        simd.store(target, at, _joined(re0, im0, is_real))
-        simd.store(target, at + step, _joined(re1, im1, is_real))
-        simd.store(target, at + 2 * step, _joined(re2, im2, is_real))
-        simd.store(target, at + 3 * step, _joined(re3, im3, is_real))
-        start += BATCH * hop
+            tap = _pair_at(taps, taps_at + 2 * k)
+            a = _add(a, simd.load(rows, start + k), tap)
+            b = _add(b, simd.load(rows, start + k + hop), tap)
+            c = _add(c, simd.load(rows, start + k + 2 * hop), tap)
+            d = _add(d, simd.load(rows, start + k + 3 * hop), tap)
+            e = _add(e, simd.load(rows, start + k + 4 * hop), tap)
+            f = _add(f, simd.load(rows, start + k + 5 * hop), tap)
+        simd.store(target, at, _joined(a, is_real))
+        simd.store(target, at + step, _joined(b, is_real))
+        simd.store(target, at + 2 * step, _joined(c, is_real))
+        simd.store(target, at + 3 * step, _joined(d, is_real))
+        simd.store(target, at + 4 * step, _joined(e, is_real))
+        simd.store(target, at + 5 * step, _joined(f, is_real))
         at += BATCH * step
 
 
 @inlined
-def _joined(re: simd.Vector, im: simd.Vector, is_real: bool) -> simd.Vector:
-    """re + j im, from the sums over the taps' real and imaginary parts."""
+def _pair_at(taps: np.ndarray, at: int) -> _Pair:
+    return simd.load(taps, at), simd.load(taps, at + simd.LANES)
+
+
+@inlined
+def _add(sums: _Pair, values: simd.Vector, tap: _Pair) -> _Pair:
+    return simd.fma(values, tap[0], sums[0]), simd.fma(values, tap[1], sums[1])
+
+
+@inlined
+def _joined(sums: _Pair, is_real: bool) -> simd.Vector:
+    """The first sum plus j times the second."""
     if is_real:
-        return simd.fold_to_complex(re, im)
-    return simd.fma(simd.swap_pairs(im), simd.pairs(-1.0, 1.0), re)
+        return simd.fold_to_complex(sums[0], sums[1])
+    return simd.fma(simd.swap_pairs(sums[1]), simd.pairs(-1.0, 1.0), sums[0])

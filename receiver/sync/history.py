@@ -1,28 +1,37 @@
 """The recent baseband of one segment, so that a lock can reach back to where its signal began."""
 
 import copy
+import math
 
 import numpy as np
 
 
 class History:
-    """Samples `origin` up to `end`, counted from the start of the segment."""
+    """Samples `origin` up to `end`, counted from the start of the segment.
+
+    New samples are read where they lie. Only the seam with what was kept before them is copied.
+    """
 
     def __init__(self, width: int) -> None:
-        self._buffer = np.empty((0, width), np.complex64)
-        self._buffer_origin = 0
-        self.origin = self.end = 0
+        self._seam = np.empty((0, width), np.complex64)
+        self.clear()
 
     @property
     def samples(self) -> np.ndarray:
-        return self._buffer[self.origin - self._buffer_origin : self.end - self._buffer_origin]
+        return self._window[self.origin - self._window_origin : self.end - self._window_origin]
 
-    def append(self, samples: np.ndarray) -> None:
-        if self.end + len(samples) - self._buffer_origin > len(self._buffer):
-            self._make_room(len(samples))
-        first = self.end - self._buffer_origin
-        self._buffer[first : first + len(samples)] = samples
-        self.end += len(samples)
+    def offer(self, samples: np.ndarray) -> None:
+        """The samples after `end`, for `extend_to` to take. They must not be changed afterwards."""
+        self._offered, self._offered_origin = samples, self.end
+
+    def extend_to(self, position: float) -> bool:
+        """Take at least that much of the offer. If there is too little, take all and say no."""
+        offered, first = self._offered, self._offered_origin
+        if self.origin >= first:
+            self._window, self._window_origin, self.end = offered, first, first + len(offered)
+        elif self.end < position:
+            self._copy_in(offered[self.end - first : math.ceil(position) - first])
+        return self.end >= position
 
     def until(self, position: float) -> "History":
         """A view that ends there, however much has come since."""
@@ -34,13 +43,20 @@ class History:
         self.origin = min(max(self.origin, int(position)), self.end)
 
     def clear(self) -> None:
-        self._buffer_origin = self.origin = self.end = 0
+        self._window = self._offered = self._seam[:0]
+        self._window_origin = self._offered_origin = self.origin = self.end = 0
 
-    def _make_room(self, count: int) -> None:
+    def _copy_in(self, samples: np.ndarray) -> None:
+        stop = self.end + len(samples) - self._window_origin
+        if self._window is not self._seam or stop > len(self._seam):
+            self._move_to_front(len(samples))
+        first = self.end - self._window_origin
+        self._seam[first : first + len(samples)] = samples
+        self.end += len(samples)
+
+    def _move_to_front(self, room: int) -> None:
         kept = self.samples
-        # With this much room, moving what is kept to the front is rare.
-        wanted = 4 * len(kept) + 2 * count
-        if 2 * len(self._buffer) < wanted or len(self._buffer) < len(kept) + count:
-            self._buffer = np.empty((wanted, self._buffer.shape[1]), np.complex64)
-        self._buffer[: len(kept)] = kept
-        self._buffer_origin = self.origin
+        if len(self._seam) < 2 * len(kept) + room:  # with this much, moving is rare
+            self._seam = np.empty((4 * len(kept) + 2 * room, kept.shape[1]), np.complex64)
+        self._seam[: len(kept)] = kept
+        self._window, self._window_origin = self._seam, self.origin

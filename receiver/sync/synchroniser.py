@@ -21,7 +21,6 @@ _LONGEST_RUN_SYMBOLS = 8192
 _MARGIN_SYMBOLS = 160
 """More than any filter reaches from the start of a `Tail`."""
 _EDGE_SYMBOLS = 24
-_APPEND_SYMBOLS = 32768
 
 
 class Synchroniser:
@@ -45,12 +44,9 @@ class Synchroniser:
 
     def process(self, samples: np.ndarray) -> list[Run | Gap]:
         found: list[Run | Gap] = []
-        # A piece at a time, so that the history stays small and in cache.
-        piece = int(_APPEND_SYMBOLS * self._link.period)
-        for first in range(0, len(samples), piece):
-            self._history.append(samples[first : first + piece])
-            while self._track(found) if self._lock else self._look(found):
-                pass
+        self._history.offer(samples)
+        while self._track(found) if self._lock else self._look(found):
+            pass
         return found
 
     def flush(self) -> list[Run | Gap]:
@@ -83,7 +79,7 @@ class Synchroniser:
 
     def _look(self, found: list[Run | Gap]) -> bool:
         search, link = self._search, self._link
-        if self._history.end < search.samples_needed:
+        if not self._history.extend_to(search.samples_needed):
             return False
         if not self._take_lock(search.look(), found):
             block = self._block_symbols * link.period
@@ -133,7 +129,7 @@ class Synchroniser:
         block = self._block_symbols
         count = block - (self._symbols_before_anchor + tracker.symbols) % block
         count = min(count, _LONGEST_RUN_SYMBOLS)
-        if self._history.end < tracker.samples_needed(count):
+        if not self._history.extend_to(tracker.samples_needed(count)):
             return False
         self._give(tracker.advance(self._history, count, self.keep_vectors), found)
         if tracker.is_lost:

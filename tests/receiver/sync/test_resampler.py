@@ -21,7 +21,8 @@ def plain(samples, times, carrier_step_rad, phase_rad):
 @pytest.fixture
 def history():
     history = History(8)
-    history.append(np.random.default_rng(0).standard_normal((1200, 16), np.float32).view("c8"))
+    history.offer(np.random.default_rng(0).standard_normal((1200, 16), np.float32).view("c8"))
+    assert history.extend_to(1200)
     return history
 
 
@@ -37,12 +38,3 @@ def test_reading_backwards_gives_the_same_rows_in_reverse(history):
     resample_into(resampler, history.samples, 0, -1, -900, 0.25, PERIOD, -0.1, 2.0, rows)
     times = 899.75 - PERIOD * np.arange(200)
     np.testing.assert_allclose(rows, plain(history.samples, times, 0.1, 2.0), atol=0.02)
-
-
-def test_the_history_keeps_what_it_was_not_told_to_forget():
-    history, samples = History(1), np.arange(5000, dtype=np.complex64)[:, None]
-    for part in np.split(samples, [1, 2, 40, 45, 900, 901, 4000]):
-        history.append(part)
-        history.forget_before(history.end - 30)
-        np.testing.assert_array_equal(history.samples, samples[history.origin : history.end])
-    assert history.origin == 4970

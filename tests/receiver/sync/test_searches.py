@@ -14,7 +14,8 @@ def edges_of(taken, cells):
     front_end = FrontEnd(taken.settings, 4)
     link = Link(taken.settings, taken.settings.roles(4), front_end.decimation)
     history = History(link.width)
-    history.append(front_end.process(taken.samples).samples)
+    history.offer(front_end.process(taken.samples).samples)
+    history.extend_to(0)
     return link, Edges(link, history, 0.0, cells, 0.0)
 
 
