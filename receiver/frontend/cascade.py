@@ -9,7 +9,7 @@ from receiver.frontend.design import Stage
 from receiver.jit import inlined
 
 BATCH = 6
-"""Outputs made at once. Their twelve sums keep both multiply-add units busy, and fit in registers."""
+"""Outputs made at once. Twelve sums keep both multiply-add units busy, and fit in registers."""
 
 _Pair = tuple[simd.Vector, simd.Vector]
 """For the taps' real parts, and for their imaginary parts."""

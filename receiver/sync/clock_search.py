@@ -6,6 +6,7 @@ The line needs no carrier and no open eye, and noise and bare tones have none. E
 narrow, so that three taps cancel the references there whatever their skew.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from receiver.sync.resampler import resample
 CELL_SYMBOLS = 32
 """Products are summed over cells this long, across which the line hardly turns."""
 CLOCK_RANGE = 0.0065
+_COARSE, _FINE = 2, 16
+"""Trial clock errors within the width of a line."""
 _MOST_SIGHTINGS = 3
 _ROW_SYMBOLS = 4
 _ROWS_IN_CELL = CELL_SYMBOLS // _ROW_SYMBOLS
@@ -64,23 +67,31 @@ class Edges:
         return white.reshape(cells, _ROWS_IN_CELL, mixes.shape[1]), mixes[signals] * levels
 
     @property
+    def strength(self) -> float:
+        """The line's power over what chance would give, in all the cells together."""
+        powers = np.sum(np.abs(_spectrum(self._sums, _COARSE)[1]) ** 2, axis=(1, 2))
+        return float(powers.max() / self._by_chance(self._variances))
+
+    @property
     def looks(self) -> np.ndarray:
         """How deeply the references cancel, and how strong the line is."""
         depth = np.linalg.norm(self._upper_mixes) + np.linalg.norm(self._lower_mixes)
-        return np.array([depth, self.strengths(len(self._sums))[0] ** 0.5])
+        return np.array([depth, self.strength**0.5])
 
-    def strengths(self, span: int, stride: int = 1) -> np.ndarray:
-        """The line's power over what chance would give, in each window of `span` cells."""
+    def _strengths(self, span: int, stride: int) -> np.ndarray:
+        """The same in every `stride`th window of `span` cells."""
         if not self._pairs:
             return np.zeros(1)
         windows = np.arange(0, len(self._sums) - span + 1, stride) + np.arange(span)[:, None]
-        turns, sums = _turns(span, 2)[1], self._sums[windows].reshape(span, -1)
-        lines = (turns @ sums).view(np.float32).reshape(len(turns), windows.shape[1], -1)
-        powers = np.einsum("ewp,ewp->ew", lines, lines).max(axis=0)
-        by_chance = self._pairs + 3 * self._pairs**0.5 + 9
-        return powers / (by_chance * self._variances[windows].sum(axis=0) + 1e-30)
+        lines = _turns(span) @ self._sums.take(windows, axis=0).reshape(span, -1)
+        parts = lines.view(np.float32).reshape(len(lines), windows.shape[1], -1)
+        powers = np.einsum("ewp,ewp->ew", parts, parts).max(axis=0)
+        return powers / self._by_chance(self._variances[windows])
 
-    def sightings(self, spans: set[int]) -> list[range]:
+    def _by_chance(self, variances: np.ndarray) -> np.ndarray:
+        return (self._pairs + 3 * self._pairs**0.5 + 9) * variances.sum(axis=0) + 1e-30
+
+    def sightings(self, spans: set[int], least_strength: float = 1.0) -> list[range]:
         """A window of cells for each of the first few stretches that show the line.
 
         A line grows with its window for as long as the signal lasts, and no further; so a longer
@@ -89,8 +100,8 @@ class Edges:
         merits = {}
         for span in sorted(spans):
             stride = max(1, span // 8)
-            strengths = self.strengths(span, stride)
-            for index in np.flatnonzero(strengths > 1).tolist():
+            strengths = self._strengths(span, stride)
+            for index in np.flatnonzero(strengths > least_strength).tolist():
                 merits[range(index * stride, index * stride + span)] = strengths[index] / span**0.4
         found: list[range] = []
         ahead = list(merits)
@@ -108,10 +119,10 @@ class Edges:
         """The clock that the line gives, at the middle of `cells`."""
         if not self._pairs:
             return None
-        errors, turns = _turns(len(cells), 16)
-        lines = np.tensordot(turns, self._sums[cells.start : cells.stop], 1)
+        errors, lines = _spectrum(self._sums[cells.start : cells.stop], _FINE)
         best = np.argmax(np.sum(np.abs(lines) ** 2, axis=(1, 2)))
-        upper, _, lower = np.linalg.svd(lines[best])
+        to_middle = np.exp(1j * np.pi * errors[best] * (len(cells) - 1) * CELL_SYMBOLS)
+        upper, _, lower = np.linalg.svd(lines[best] * to_middle)
         # The mixes came with arbitrary phases; weighing the channels alike removes them.
         twist = np.vdot(self._lower_mixes @ lower[0].conj(), self._upper_mixes @ upper[:, 0])
         middle = (cells.start + cells.stop) * CELL_SYMBOLS / 2 - _ROW_SYMBOLS / 2
@@ -119,10 +130,22 @@ class Edges:
         return Clock(float(position), self._link.period / (1 + float(errors[best])))
 
 
+def _trial_bins(size: int) -> np.ndarray:
+    """The bins of a transform over `size` cells in which the line may lie."""
+    each_side = math.ceil(CLOCK_RANGE * CELL_SYMBOLS * size)
+    return np.arange(-each_side, each_side + 1)
+
+
+def _spectrum(sums: np.ndarray, fineness: int) -> tuple[np.ndarray, np.ndarray]:
+    """Trial clock errors, and for each the total of the cells' `sums` with that error undone."""
+    size = len(sums) * fineness
+    bins = _trial_bins(size)
+    return bins / (CELL_SYMBOLS * size), np.fft.fft(sums, size, axis=0)[bins]
+
+
 @lru_cache(maxsize=16)
-def _turns(span: int, fineness: int) -> tuple[np.ndarray, np.ndarray]:
-    """Trial clock errors, and the phasors that undo each of them over `span` cells."""
-    each_side = int(np.ceil(CLOCK_RANGE * CELL_SYMBOLS * span * fineness))
-    errors = np.arange(-each_side, each_side + 1) / (CELL_SYMBOLS * span * fineness)
-    symbols = (np.arange(span) - (span - 1) / 2) * CELL_SYMBOLS
-    return errors, np.exp(-2j * np.pi * np.outer(errors, symbols)).astype(np.complex64)
+def _turns(span: int) -> np.ndarray:
+    """The coarse `_spectrum` as a matrix, which is the faster way for many windows."""
+    size = span * _COARSE
+    phasors = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
+    return phasors[np.outer(_trial_bins(size), np.arange(span)) % size]

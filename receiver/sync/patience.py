@@ -4,6 +4,8 @@ import numpy as np
 
 _FREE_FAILURES = 3
 _CHANGED = 1.3
+_WARY_STRENGTH = 1.3
+"""Noise passes a strength of 1 in one batch of twenty, and this in one of thousands."""
 
 
 class Patience:
@@ -11,8 +13,16 @@ class Patience:
 
     def __init__(self, most_skips: int) -> None:
         self._most_skips = most_skips
-        self._failures = self._skips = 0
+        self._failures = self._skips = self._wary_batches = 0
         self._looks = np.ones(2)
+
+    @property
+    def least_strength(self) -> float:
+        """Of a line that is worth a try. After a failure the faintest are not, for a while."""
+        return _WARY_STRENGTH if self._wary_batches else 1.0
+
+    def next_batch(self) -> None:
+        self._wary_batches = max(self._wary_batches - 1, 0)
 
     def allows(self, looks: np.ndarray) -> bool:
         """Whether to try this batch. `looks` is any few positive numbers that describe it."""
@@ -27,6 +37,7 @@ class Patience:
 
     def failed(self) -> None:
         self._failures += 1
+        self._wary_batches = self._most_skips
         self._skips = min(int(2.0 ** min(self._failures - _FREE_FAILURES, 10)), self._most_skips)
 
     def saw_nothing(self) -> None:

@@ -66,6 +66,7 @@ class Search:
         self._history = self._whole_history.until(math.inf if is_last else self.samples_needed)
         self.batch_end += self._hop_cells * self._cell
         self._batches += 1
+        self._patience.next_batch()
         is_long = is_last or self._batches % _LONG_EVERY == 0
         windows = self._windows(end, is_long, is_last)
         if (first := next(windows, None)) is None:
@@ -115,7 +116,7 @@ class Search:
         regions = [
             region
             for spans in ladder
-            for region in edges.sightings(spans)
+            for region in edges.sightings(spans, 1.0 if is_last else self._patience.least_strength)
             # One that has only just begun will be seen whole in the next batch.
             if is_last or region.stop < cells - _SHORTEST_CELLS // 2 or len(region) >= max(spans)
         ]
@@ -147,7 +148,7 @@ class Search:
         cells, alias_rad = fit.count // CELL_SYMBOLS, 2 * np.pi / fit.link.modulation.symmetry
         centres = [fit.carrier_step_rad + side * alias_rad / fit.period for side in (0, -1, 1)]
         edges = [Edges(self._link, self._history, fit.position, cells, each) for each in centres]
-        strengths = [each.strengths(cells)[0] for each in edges]
+        strengths = [each.strength for each in edges]
         best = int(np.argmax(strengths))
         if strengths[best] < max(1.3 * strengths[0], 1):
             return fit

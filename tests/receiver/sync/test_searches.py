@@ -54,3 +54,19 @@ def test_a_hopeless_signal_is_tried_rarely_until_it_looks_different():
             patience.failed()
     assert tries < 25
     assert any(patience.allows(np.array([1.0, 2.0])) for _ in range(4))
+
+
+def test_faint_lines_are_passed_over_for_a_while_after_a_failure():
+    patience = Patience(most_skips=5)
+    patience.failed()
+    least = []
+    for _ in range(7):
+        least.append(patience.least_strength)
+        patience.next_batch()
+    assert min(least[:5]) > 1 and least[5:] == [1, 1]
+
+
+def test_one_window_has_the_same_strength_by_transform_and_by_matrix():
+    _, edges = edges_of(capture(2300, clock_ppm=3000), 64)
+    assert edges.sightings({64}, least_strength=0.999 * edges.strength) == [range(64)]
+    assert edges.sightings({64}, least_strength=1.001 * edges.strength) == []
