@@ -9,6 +9,7 @@ from receiver.combiner import em
 from receiver.combiner.maximise import maximise
 from receiver.combiner.model import Model
 from receiver.combiner.posterior import efficiency, expect, point_buffer
+from receiver.sync.anchor import Anchor
 from receiver.sync.carrier_loops import GROUP, expected_scores
 from receiver.sync.clock_loop import PULSE_SLOPE, held_period, timing_variance
 from receiver.sync.history import History
@@ -16,7 +17,6 @@ from receiver.sync.link import Link, stacked
 from receiver.sync.lock import LEAST_EVIDENCE, SLIGHT_DOUBT
 from receiver.sync.pilots import TRAINING_SHARE, Pilots
 from receiver.sync.resampler import resample
-from receiver.sync.tracker import Anchor
 
 CONVINCING_NATS = 15.0
 _LEAST_INFORMATION = 0.04

@@ -3,10 +3,11 @@
 import numpy as np
 
 from receiver.combiner.model import Model
+from receiver.sync.anchor import Anchor
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.run import Run
-from receiver.sync.tracker import Anchor, Tracker
+from receiver.sync.tracker import Tracker
 
 TAIL_SYMBOLS = 64
 _LIKENESS = 0.35

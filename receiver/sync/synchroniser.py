@@ -129,7 +129,8 @@ class Synchroniser:
         block = self._block_symbols
         count = block - (self._symbols_before_anchor + tracker.symbols) % block
         count = min(count, _LONGEST_RUN_SYMBOLS)
-        if not self._history.extend_to(tracker.samples_needed(count)):
+        has_all = self._history.extend_to(tracker.samples_needed(count))
+        if not (has_all or tracker.work_ahead(self._history, count, self.keep_vectors)):
             return False
         self._give(tracker.advance(self._history, count, self.keep_vectors), found)
         if tracker.is_lost:

@@ -1,7 +1,7 @@
 """One lock, followed in one direction of time."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from receiver import simd
 from receiver.combiner.model import Model, noise_covariance, probe_snr
 from receiver.combiner.posterior import point_buffer
 from receiver.sync import lock
+from receiver.sync.anchor import Anchor
 from receiver.sync.carrier_loops import GROUP, new_loops, scores_of
 from receiver.sync.clock_loop import MOST_CLOCK_ERROR
 from receiver.sync.history import History
 from receiver.sync.link import Link
-from receiver.sync.pilots import Pilots
 from receiver.sync.run import Reading, Run
 from receiver.sync.tracking import GROUP_NOTES, LONGEST_STEP, STATE, STRIDE, Track, run_track
 
@@ -24,25 +24,14 @@ _NOTHING_SENT = np.empty(0, np.complex64)
 UNRELIABLE = "some symbols are unreliable: the lock rode out a disturbance"
 
 
-class Anchor(NamedTuple):
-    """Clock and carrier at one symbol, from which trackers set out either way."""
+@dataclass(slots=True)
+class _Draft:
+    """The arrays of a run, of which the first `filled` symbols are done."""
 
-    position: float
-    period: float
-    phase_rad: float
-    carrier_step_rad: float
-    loop_scores: np.ndarray
-    timing_variance: float
-    """In symbols squared."""
-    period_variance: float
-    """Of the period as a fraction of itself."""
-    pilots: Pilots | None = None
-
-    def earlier(self, symbols: int) -> "Anchor":
-        back = symbols * self.period
-        return self._replace(
-            position=self.position - back, phase_rad=self.phase_rad - back * self.carrier_step_rad
-        )
+    sent: np.ndarray
+    soft: np.ndarray
+    vectors: np.ndarray
+    filled: int = 0
 
 
 class Tracker:
@@ -56,7 +45,7 @@ class Tracker:
         self._state = np.zeros(1, STATE)
         self._loops = new_loops(anchor.loop_scores)
         self._held: list[Run] = []
-        self._longest_period = link.period * (1 + 2 * MOST_CLOCK_ERROR)
+        self._draft: _Draft | None = None
         state = self._now = self._state[0]
         anchor = anchor.earlier(direction < 0)
         state["whole"], state["fraction"] = divmod(direction * anchor.position, 1)
@@ -82,6 +71,7 @@ class Tracker:
             direction=self._direction,
             has_clock=link.has_clock,
             nominal_period=link.period,
+            longest_period=link.period * (1 + 2 * MOST_CLOCK_ERROR),
             hop=hop,
             step_symbols=step,
             least_variance=0.075 * float(link.modulation.spacing) ** 2,
@@ -96,7 +86,7 @@ class Tracker:
         )
 
     def _take_note(self) -> None:
-        """Of where the next symbol peaks, and how many went before it."""
+        """Of where the next run begins, and how many symbols went before it."""
         self.position = self._direction * float(self._now["whole"] + self._now["fraction"])
         self.symbols = int(self._now["symbols"])
 
@@ -118,19 +108,24 @@ class Tracker:
 
     def samples_needed(self, count: int) -> float:
         """How far the history must go for the next `count` symbols."""
-        return self.position + _whole_groups(count) * self._longest_period + self._reach
+        return self.position + _whole_groups(count) * self._track.longest_period + self._reach
+
+    def work_ahead(self, history: History, count: int, keep_vectors: bool) -> bool:
+        """Do as much of the next `advance` as the history allows. Return whether that is all.
+
+        It changes no result, but leaves little to do when a block's last sample comes.
+        """
+        draft = self._fill(history, count, keep_vectors, limit=history.end - self._reach)
+        return draft.filled == len(draft.soft) or self.is_lost
 
     def advance(self, history: History, count: int, keep_vectors: bool) -> list[Run]:
         """Work through at least `count` more symbols, and return what is beyond doubt."""
-        self._held.append(self._run(history, _whole_groups(count), keep_vectors))
-        if self._now["doubt"] > lock.SLIGHT_DOUBT:
-            return []
-        runs, self._held = self._held, []
-        return runs
+        return self._close(self._fill(history, count, keep_vectors, limit=math.inf))
 
     def finish(self, history: History, limit: float, keep_vectors: bool) -> list[Run]:
         """All the symbols that are left up to position `limit`, or until the lock was lost."""
-        runs = []
+        runs = self._close(self._draft) if self._draft and self._draft.filled else []
+        self._draft = None
         while not self.is_lost and (left := self._symbols_until(limit)) > 0:
             # The clock may yet be corrected, so the last few are counted again.
             count = min(
@@ -169,33 +164,53 @@ class Tracker:
         run.warnings = ()
         return run
 
-    def _run(self, history: History, count: int, keep_vectors: bool) -> Run:
-        model, direction, start, done = self.model, self._direction, self.position, self.symbols
-        first = done if direction > 0 else -done - count
-        sent = self._pilots.points(first, count)[::direction].copy() if self._pilots else None
-        soft = np.empty(count, np.complex64)
-        vectors = np.empty((count if keep_vectors else 0, model.width), np.complex64)
-        self._now["unreliable_symbols"] = self._now["summed_noise"] = 0
-        count = run_track(
-            self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
-            history.origin, _NOTHING_SENT if sent is None else sent, soft, vectors,
+    def _fill(self, history: History, count: int, keep_vectors: bool, limit: float) -> _Draft:
+        draft = self._draft = self._draft or self._new_draft(_whole_groups(count), keep_vectors)
+        rest = slice(draft.filled, None)
+        draft.filled += run_track(
+            self._track, self.model, self._link.alphabet, self._link.matched_filter,
+            history.samples, history.origin, limit,
+            draft.sent[rest], draft.soft[rest], draft.vectors[rest],
         )  # fmt: skip
+        return draft
+
+    def _new_draft(self, count: int, keep_vectors: bool) -> _Draft:
+        self._now["unreliable_symbols"] = self._now["summed_noise"] = 0
+        sent = _NOTHING_SENT
+        if self._pilots:
+            sent = self._pilots.points(self._earliest(count), count)[:: self._direction].copy()
+        vectors = np.empty((count if keep_vectors else 0, self.model.width), np.complex64)
+        return _Draft(sent, np.empty(count, np.complex64), vectors)
+
+    def _earliest(self, count: int) -> int:
+        """Of the next `count` symbols, the one that was sent first, counted from the anchor."""
+        return self.symbols if self._direction > 0 else -self.symbols - count
+
+    def _close(self, draft: _Draft) -> list[Run]:
+        """Make a run of the draft, and return the runs that are now beyond doubt."""
+        direction, count = self._direction, draft.filled
+        start, earliest = self.position, self._earliest(count)
+        self._draft = None
         self._take_note()
         period = abs(self.position - start) / count
         run = Run(
-            np.ascontiguousarray(soft[:count][::direction]),
+            np.ascontiguousarray(draft.soft[:count][::direction]),
             start if direction > 0 else self.position + period,
             period,
             float(self._now["summed_noise"]) / count,
             self._reading(),
             (UNRELIABLE,) if self._now["unreliable_symbols"] else (),
         )
-        if keep_vectors:
-            run.vectors = vectors[:count, : model.channels][::direction]
-        if self._pilots and sent is not None:
-            run.trained = sent[:count][::direction] != 0
-            run.pattern_place = self._pilots.place + (done if direction > 0 else -done - count)
-        return run
+        if len(draft.vectors):
+            run.vectors = draft.vectors[:count, : self.model.channels][::direction]
+        if self._pilots:
+            run.trained = draft.sent[:count][::direction] != 0
+            run.pattern_place = self._pilots.place + earliest
+        self._held.append(run)
+        if self._now["doubt"] > lock.SLIGHT_DOUBT:
+            return []
+        runs, self._held = self._held, []
+        return runs
 
     def _reading(self) -> Reading:
         model, now = self.model, self._now

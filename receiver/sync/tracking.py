@@ -64,6 +64,7 @@ class Track(NamedTuple):
     direction: int
     has_clock: bool
     nominal_period: float
+    longest_period: float
     hop: int
     """Rows a symbol."""
     step_symbols: int
@@ -88,19 +89,23 @@ def run_track(
     matched_filter: Resampler,
     samples: np.ndarray,
     origin: int,
+    limit: float,
     sent: np.ndarray,
     soft: np.ndarray,
     vectors: np.ndarray,
 ) -> int:
-    """Fill `soft`, a whole number of groups long. Return how far it got before lock was lost.
+    """Fill `soft`, a whole number of groups long, and return how far it got.
 
+    It stops when the lock is lost, or before a step that might pass position `limit`.
     `vectors`, unless empty, gets the centre tap. `sent`, unless empty, holds the known points of
     the groups that may train the receiver, and zeros elsewhere.
     """
-    done = 0
+    state, done = track.state[0], 0
     while done < len(soft) and not is_lost(track.state):
         longest = _HASTY_STEP if model.state[0].haste > 3 else LONGEST_STEP
         count = min(track.step_symbols, longest, len(soft) - done)
+        if state.whole + state.fraction + count * track.longest_period > limit:
+            break
         step_sent = sent[done : done + count]
         _run_loops(track, model, alphabet, matched_filter, samples, origin, step_sent, count)
         _smooth_phase(track.groups, count // GROUP)
@@ -109,7 +114,7 @@ def run_track(
             store(soft, 2 * done + at, load(track.soft, at))
         if len(vectors):
             _copy_centre_tap(track.vectors, model.centre_tap, vectors[done : done + count])
-        track.state[0].summed_noise += count * model.state[0].noise_variance
+        state.summed_noise += count * model.state[0].noise_variance
         done += count
     return done
 
