@@ -10,7 +10,6 @@ import numpy as np
 from drivers.errors import CaptureError
 from drivers.source import MAX_CHANNELS
 
-_PAGE_BYTES = 4096
 _PARTS = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
 _NAME = re.compile(r"(?P<prefix>[<>]?)(?P<base>[a-z]+\d+)[_-]?(?P<suffix>le|be)?")
 
@@ -85,15 +84,6 @@ def parse_sample_type(name: str) -> SampleType:
     found = _TYPES[match["base"]]
     big_endian = match["prefix"] == ">" or match["suffix"] == "be"
     return SampleType(found.part.newbyteorder(">" if big_endian else "<"), found.is_complex)
-
-
-def page_aligned_bytes(count: int) -> np.ndarray:
-    """Room to read into.
-
-    The allocator's own starts 16 bytes into a page, where AMD processors copy four times slower.
-    """
-    room = np.empty(count + _PAGE_BYTES, np.uint8)
-    return room[-room.ctypes.data % _PAGE_BYTES :][:count]
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:

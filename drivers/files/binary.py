@@ -10,11 +10,12 @@ import numpy as np
 
 from drivers.errors import CaptureError
 from drivers.files.capture import Read
-from drivers.layout import SampleType, page_aligned_bytes
+from drivers.layout import SampleType
+from drivers.memory import recycled_bytes
 
 
 def read_bytes(stream: IO[bytes], offset: int, count: int) -> np.ndarray:
-    data = page_aligned_bytes(count)
+    data = recycled_bytes(count)
     stream.seek(offset)
     if stream.readinto(data) != count:  # type: ignore[attr-defined]
         raise CaptureError("ends before its last sample: it is cut off, or changed while read")

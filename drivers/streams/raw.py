@@ -1,21 +1,20 @@
 """Interleaved samples from bytes that may be cut anywhere."""
 
 import time
-import weakref
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from drivers.layout import numbered_channels, page_aligned_bytes, parse_sample_type
+from drivers.layout import numbered_channels, parse_sample_type
 from drivers.live_options import LiveOptions
+from drivers.memory import recycled_bytes
 from drivers.source import Chunk, Source
 from drivers.streams.silence import SilenceWatch
 from drivers.waiting import ClosedError, Stop
 
 _SLAB_BYTES = 1 << 22
-_SPARE_SLABS = 8
 
 
 class RawStream(Source):
@@ -30,7 +29,6 @@ class RawStream(Source):
         self._warn = options.warn
         self._stop = Stop()
         self._silence = SilenceWatch(name, options, gives_up=not self.can_wait)
-        self._spare_slabs: list[memoryview] = []
 
     @abstractmethod
     def _receive(self, room: memoryview) -> int | None:
@@ -57,7 +55,7 @@ class RawStream(Source):
 
     def _whole_rows(self) -> Iterator[np.ndarray]:
         while True:
-            slab = self._new_slab()
+            slab = recycled_bytes(_SLAB_BYTES - _SLAB_BYTES % self._row_bytes)
             sent = filled = 0
             while filled < len(slab):
                 count = self._await_bytes(slab[filled:].data)
@@ -78,15 +76,6 @@ class RawStream(Source):
                     self._silence.heard()
                 return count
             self._silence.nothing_heard()
-
-    def _new_slab(self) -> np.ndarray:
-        """Memory comes back once no chunk refers to it: fresh pages cost more than the copy in."""
-        size = _SLAB_BYTES - _SLAB_BYTES % self._row_bytes
-        del self._spare_slabs[_SPARE_SLABS:]
-        memory = self._spare_slabs.pop() if self._spare_slabs else page_aligned_bytes(size).data
-        slab = np.frombuffer(memory, np.uint8)
-        weakref.finalize(slab, self._spare_slabs.append, memory)
-        return slab
 
     def _report_part_sample(self, left_bytes: int) -> None:
         if left_bytes:

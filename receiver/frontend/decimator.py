@@ -4,6 +4,7 @@ Frames are counted from the start of the segment, so how the input is cut change
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,20 @@ _DEAD_ROWS = 256
 
 Fault = tuple[int, int, int, str]
 """First sample and end sample in the segment, channel, text."""
+Allocate = Callable[[int], np.ndarray]
+"""Gives an array of that many bytes."""
 
 
 class Decimator:
     def __init__(
-        self, settings: Settings, stages: tuple[Stage, ...], channels: int, is_complex: bool
+        self,
+        settings: Settings,
+        stages: tuple[Stage, ...],
+        channels: int,
+        is_complex: bool,
+        allocate: Allocate,
     ) -> None:
+        self._allocate = allocate
         samples_per_symbol = settings.samples_per_symbol
         shortest, longest = _FRAME_ROWS_RANGE
         self._frame_rows = min(max(round(samples_per_symbol) * _FRAME_SYMBOLS, shortest), longest)
@@ -69,7 +78,7 @@ class Decimator:
     def _run(self, raw: Raw, held: np.ndarray, wanted: int) -> tuple[np.ndarray, list[Fault]]:
         self._clear_log(raw.rows)
         length = max(len(held) + raw.rows // self._decimation, wanted) + self._slack
-        output = np.empty((length, self._columns), np.complex64)
+        output = self._allocate(8 * length * self._columns).view(np.complex64).reshape(length, -1)
         output[: len(held)] = held
         made = _decimate_frames(
             raw, self._taken, self._frame_rows, self._cascade, self._health, self._log,

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from receiver import simd
 from receiver.frontend.baseband import Baseband, Notice
 from receiver.frontend.convert import as_raw
-from receiver.frontend.decimator import Decimator, Fault
+from receiver.frontend.decimator import Allocate, Decimator, Fault
 from receiver.frontend.design import (
     CARRIER_MARGIN,
     band_edge,
@@ -23,13 +23,20 @@ from receiver.frontend.offset import Offset
 from receiver.settings import Settings
 
 
+def _new_bytes(count: int) -> np.ndarray:
+    return np.empty(count, np.uint8)
+
+
 class FrontEnd:
     """Picks the channels in use, checks them, removes DC, decimates and mixes down.
 
     A segment of n samples gives ceil(n / decimation) outputs, the same however it is cut.
     """
 
-    def __init__(self, settings: Settings, channel_count: int) -> None:
+    def __init__(
+        self, settings: Settings, channel_count: int, allocate: Allocate = _new_bytes
+    ) -> None:
+        self._allocate = allocate
         self._settings = settings
         self._channel_count = channel_count
         self._columns = settings.roles(channel_count).columns
@@ -117,7 +124,8 @@ class FrontEnd:
             self._dc = Offset(columns, rate)
         else:
             self._dc = Notch(columns, rate)
-        return Decimator(settings, self._design.stages, len(self._columns), is_complex)
+        stages, channels = self._design.stages, len(self._columns)
+        return Decimator(settings, stages, channels, is_complex, self._allocate)
 
     def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
         scales = np.ones(self._channel_count) if volts_per_code is None else volts_per_code

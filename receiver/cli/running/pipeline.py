@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from queue import Queue
 from typing import Any
 
+from drivers.memory import recycled_bytes
 from drivers.source import Chunk, Source
 from receiver.block import Block
 from receiver.cli.inputs.acquiring import final_counts
@@ -44,7 +45,7 @@ class Pipeline:
         self._stretch = Stretch()
         self._source = source
         self._settings = settings
-        self._front_end = FrontEnd(settings, len(source.channel_names))
+        self._front_end = FrontEnd(settings, len(source.channel_names), recycled_bytes)
         self._decoder = decoder
         self._sinks = sinks
         self._tally = tally
