@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.sync.carrier_loops import GROUP
+from receiver.sync.track.carrier_loops import GROUP
 from receiver.transmitter import Points, looped
 
 TRAINING_SHARE = 0.5

@@ -4,16 +4,16 @@ import numpy as np
 
 from receiver.combiner import em
 from receiver.combiner.model import Model
-from receiver.sync.acquisition import Acquirer
-from receiver.sync.carrier_loops import GROUP
-from receiver.sync.fit import Fit
+from receiver.sync.acquire.acquisition import Acquirer
+from receiver.sync.acquire.fit import Fit
+from receiver.sync.acquire.search import Search
 from receiver.sync.history import History
 from receiver.sync.link import Link
-from receiver.sync.rejoin import Tail
 from receiver.sync.run import Gap, Run
-from receiver.sync.search import Search
 from receiver.sync.taps import TapAuditor
-from receiver.sync.tracker import Tracker
+from receiver.sync.track.carrier_loops import GROUP
+from receiver.sync.track.rejoin import Tail
+from receiver.sync.track.tracker import Tracker
 from receiver.transmitter import Points
 
 STALE_PRIOR = "the calibration does not fit this bench any more: it was learnt afresh"

@@ -7,7 +7,7 @@ from receiver.combiner.maximise import maximise
 from receiver.combiner.model import Model
 from receiver.sync.history import History
 from receiver.sync.link import Link
-from receiver.sync.tracker import Tracker
+from receiver.sync.track.tracker import Tracker
 
 _AUDIT_SYMBOLS = 4096
 _TAP_PRICE = 0.002

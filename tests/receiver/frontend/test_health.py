@@ -124,3 +124,21 @@ def test_a_notice_comes_no_later_than_the_outputs_that_it_touches():
 def test_a_lasting_fault_gives_few_notices():
     samples = np.full((640_000, 4), 32767, "i2")
     assert len(run(link(), samples)[1]) < 8 * 1000 / 14
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_the_sweep_finds_the_frames_that_a_plain_search_finds(is_complex):
+    frame, random = 640, np.random.default_rng(1)
+    samples = noise(100 * frame, 5, is_complex).astype("c8" if is_complex else "f4")
+    for first in range(0, len(samples), 4 * frame):  # apart, so that each gets its own notice
+        place = first + random.integers(frame), random.integers(5)
+        samples[place] = random.choice([np.nan, np.inf, 9, -9])
+    frames, rails = samples.reshape(-1, frame, 5), (-9, 9)
+    faults = {"has NaN or infinite samples": ~np.isfinite(frames), "is clipping": abs(frames) == 9}
+    expected = {
+        (index * frame, f"channel {channel + 1} {text}")
+        for text, found in faults.items()
+        for index, channel in np.argwhere(found.any(axis=1))
+    }
+    _, notices = run(link(signal=[1, 2, 3], reference=[4, 5]), samples, clip_codes=rails)
+    assert {(notice.first_sample, notice.text) for notice in notices} == expected

@@ -1,21 +1,15 @@
 import numpy as np
 import pytest
 
-from receiver.frontend import FrontEnd
-from receiver.sync.carrier_search import find_line
-from receiver.sync.clock_search import Edges
-from receiver.sync.history import History
-from receiver.sync.link import Link
-from receiver.sync.patience import Patience
+from receiver.sync.acquire.carrier_search import find_line
+from receiver.sync.acquire.clock_search import Edges
+from receiver.sync.acquire.patience import Patience
 from tests.benches import capture
+from tests.receiver.sync.baseband import history_of
 
 
 def edges_of(taken, cells):
-    front_end = FrontEnd(taken.settings, 4)
-    link = Link(taken.settings, taken.settings.roles(4), front_end.decimation)
-    history = History(link.width)
-    history.offer(front_end.process(taken.samples).samples)
-    history.extend_to(0)
+    link, history = history_of(taken)
     return link, Edges(link, history, 0.0, cells, 0.0)
 
 

@@ -7,7 +7,7 @@ from receiver.combiner.model import HEALTHY, new_model
 from receiver.combiner.posterior import alphabet_of, decide, point_buffer
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
-from receiver.sync.fit import CONVINCING_NATS, Fit
+from receiver.sync.acquire.fit import CONVINCING_NATS, Fit
 
 _LEAKED_SNR = 0.3
 """A leak gives the references less than this share of the SNR that the signal channels have."""

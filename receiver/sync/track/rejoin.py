@@ -7,7 +7,7 @@ from receiver.sync.anchor import Anchor
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.run import Run
-from receiver.sync.tracker import Tracker
+from receiver.sync.track.tracker import Tracker
 
 TAIL_SYMBOLS = 64
 _LIKENESS = 0.35

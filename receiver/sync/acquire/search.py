@@ -6,12 +6,12 @@ from itertools import chain
 
 import numpy as np
 
-from receiver.sync.acquisition import Acquirer
-from receiver.sync.clock_search import CELL_SYMBOLS, Clock, Edges
-from receiver.sync.fit import Fit
+from receiver.sync.acquire.acquisition import Acquirer
+from receiver.sync.acquire.clock_search import CELL_SYMBOLS, Clock, Edges
+from receiver.sync.acquire.fit import Fit
+from receiver.sync.acquire.patience import Patience
 from receiver.sync.history import History
 from receiver.sync.link import Link
-from receiver.sync.patience import Patience
 
 _SHORTEST_CELLS = 8
 _USUAL_CELLS = 32

@@ -6,9 +6,9 @@ import numpy as np
 
 from receiver.combiner import cold_start, em
 from receiver.combiner.model import Model
-from receiver.sync import impostors
-from receiver.sync.carrier_search import find_line
-from receiver.sync.fit import Fit
+from receiver.sync.acquire import impostors
+from receiver.sync.acquire.carrier_search import find_line
+from receiver.sync.acquire.fit import Fit
 from receiver.sync.pilots import Pilots, find_place
 from receiver.sync.taps import best_taps
 from receiver.transmitter import Points

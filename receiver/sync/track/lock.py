@@ -11,7 +11,7 @@ from receiver import simd
 from receiver.combiner.posterior import Alphabet
 from receiver.jit import inlined, lean_kernel
 from receiver.simd import LANES, fma, load
-from receiver.sync.carrier_loops import GROUP
+from receiver.sync.track.carrier_loops import GROUP
 
 LEAST_EVIDENCE = 0.01
 """A symbol. A signal that gives less is not worth calling locked."""

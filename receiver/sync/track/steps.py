@@ -18,12 +18,12 @@ from receiver.combiner.posterior import Alphabet, Blur, blur_of, efficiency, evi
 from receiver.combiner.products import combine
 from receiver.jit import inlined, lean_kernel
 from receiver.simd import LANES, Vector, fma, load, pairs, store, swap_pairs
-from receiver.sync import carrier_loops
-from receiver.sync.carrier_loops import GROUP, PHASE_GAINS, phasor
-from receiver.sync.clock_loop import correct_clock, timing_error_symbols, timing_variance
-from receiver.sync.lock import LEAST_EVIDENCE, is_lost, is_spinning, is_tone, weigh
 from receiver.sync.pilots import TRAINING_SHARE
 from receiver.sync.resampler import Resampler, resample_into
+from receiver.sync.track import carrier_loops
+from receiver.sync.track.carrier_loops import GROUP, PHASE_GAINS, phasor
+from receiver.sync.track.clock_loop import correct_clock, timing_error_symbols, timing_variance
+from receiver.sync.track.lock import LEAST_EVIDENCE, is_lost, is_spinning, is_tone, weigh
 
 STRIDE = 64
 LONGEST_STEP = 1024

@@ -8,14 +8,14 @@ import numpy as np
 from receiver import simd
 from receiver.combiner.model import Model, noise_covariance, probe_snr
 from receiver.combiner.posterior import point_buffer
-from receiver.sync import lock
 from receiver.sync.anchor import Anchor
-from receiver.sync.carrier_loops import GROUP, new_loops, scores_of
-from receiver.sync.clock_loop import MOST_CLOCK_ERROR
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.run import Reading, Run
-from receiver.sync.tracking import GROUP_NOTES, LONGEST_STEP, STATE, STRIDE, Track, run_track
+from receiver.sync.track import lock
+from receiver.sync.track.carrier_loops import GROUP, new_loops, scores_of
+from receiver.sync.track.clock_loop import MOST_CLOCK_ERROR
+from receiver.sync.track.steps import GROUP_NOTES, LONGEST_STEP, STATE, STRIDE, Track, run_track
 
 _SAFE_ERROR_RAD = {"bpsk": 0.25, "qpsk": 0.12}
 _SAFE_QAM_ERROR_RAD = 0.06

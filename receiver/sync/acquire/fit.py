@@ -10,13 +10,13 @@ from receiver.combiner.maximise import maximise
 from receiver.combiner.model import Model
 from receiver.combiner.posterior import efficiency, expect, point_buffer
 from receiver.sync.anchor import Anchor
-from receiver.sync.carrier_loops import GROUP, expected_scores
-from receiver.sync.clock_loop import PULSE_SLOPE, held_period, timing_variance
 from receiver.sync.history import History
 from receiver.sync.link import Link, stacked
-from receiver.sync.lock import LEAST_EVIDENCE, SLIGHT_DOUBT
 from receiver.sync.pilots import TRAINING_SHARE, Pilots
 from receiver.sync.resampler import resample
+from receiver.sync.track.carrier_loops import GROUP, expected_scores
+from receiver.sync.track.clock_loop import PULSE_SLOPE, held_period, timing_variance
+from receiver.sync.track.lock import LEAST_EVIDENCE, SLIGHT_DOUBT
 
 CONVINCING_NATS = 15.0
 _LEAST_INFORMATION = 0.04
