@@ -16,6 +16,10 @@ class History:
         self._seam = np.empty((0, width), np.complex64)
         self.clear()
 
+    def clear(self) -> None:
+        self._window = self._offered = self._seam[:0]
+        self._window_origin = self._offered_origin = self.origin = self.end = 0
+
     @property
     def samples(self) -> np.ndarray:
         return self._window[self.origin - self._window_origin : self.end - self._window_origin]
@@ -41,10 +45,6 @@ class History:
 
     def forget_before(self, position: float) -> None:
         self.origin = min(max(self.origin, int(position)), self.end)
-
-    def clear(self) -> None:
-        self._window = self._offered = self._seam[:0]
-        self._window_origin = self._offered_origin = self.origin = self.end = 0
 
     def _copy_in(self, samples: np.ndarray) -> None:
         stop = self.end + len(samples) - self._window_origin
