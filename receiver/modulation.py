@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from receiver.settings import MODULATIONS
+from receiver.settings import MODULATIONS, require_choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,11 @@ class Modulation:
     def bits_per_symbol(self) -> int:
         return len(self.points).bit_length() - 1
 
+    @property
+    def is_real(self) -> bool:
+        """Whether all points lie on the real axis, as in BPSK."""
+        return self.symmetry == 2
+
     @cached_property
     def power(self) -> float:
         return float(np.mean(np.abs(self.points.astype(complex)) ** 2).round(6))
@@ -37,6 +42,7 @@ class Modulation:
 
     @cached_property
     def top_level(self) -> int:
+        """The largest coordinate of any point."""
         return round(float(self.points.real.max()))
 
     def nearest_turn_rad(self, phasor: complex) -> float:
@@ -72,8 +78,7 @@ class Modulation:
 
 @cache
 def modulation_named(name: str) -> Modulation:
-    if name not in MODULATIONS:
-        raise ValueError(f"unknown modulation {name!r}: choose from {', '.join(MODULATIONS)}")
+    require_choice("modulation", name, MODULATIONS)
     if name == "bpsk":
         points, symmetry = np.array([-1, 1]), 2
     elif name == "8psk":

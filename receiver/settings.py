@@ -1,10 +1,11 @@
 """What the receiver is told: the nominal link and the role of each channel."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Literal, NamedTuple
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
 
 MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
 ARCHITECTURES = ("A", "B", "C", "D")
@@ -14,6 +15,8 @@ MAX_TAPS = 15
 MAX_SAMPLES_PER_SYMBOL = 10_000
 BLOCK_RANGE = (8, 1 << 20)
 ROLLOFF_RANGE = (0.05, 1.0)
+
+_USUAL_SIGNALS, _USUAL_REFERENCES = (1, 2), (3, 4)  # of four channels
 
 
 class Roles(NamedTuple):
@@ -57,14 +60,16 @@ class Settings:
     framed: bool = False
 
     def __post_init__(self) -> None:
-        _require_choice("modulation", self.modulation, MODULATIONS)
-        _require_choice("architecture", self.architecture, ARCHITECTURES)
-        _require_choice("combiner", self.combiner, COMBINERS)
+        for name, value in self._plain_values().items():
+            object.__setattr__(self, name, value)
+        require_choice("modulation", self.modulation, MODULATIONS)
+        require_choice("architecture", self.architecture, ARCHITECTURES)
+        require_choice("combiner", self.combiner, COMBINERS)
         _require_range("roll-off", self.rolloff, *ROLLOFF_RANGE)
         if self.block is not None:
-            _require_whole("block", self.block, *BLOCK_RANGE)
+            _require_range("block", self.block, *BLOCK_RANGE)
         if self.taps != "auto":
-            _require_whole("taps", self.taps, 1, MAX_TAPS)
+            _require_range("taps", self.taps, 1, MAX_TAPS)
         if self.pattern is not None and self.framed:
             raise ValueError("a transmitter sends a pattern or frames, not both: choose one")
         if self.train and self.pattern is None:
@@ -89,7 +94,7 @@ class Settings:
         signal, reference = self._channel_numbers(channel_count)
         numbers = [*signal, *reference]
         for number in numbers:
-            if not isinstance(number, Integral) or not 1 <= number <= channel_count:
+            if not 1 <= number <= channel_count:
                 raise ValueError(
                     f"there is no channel {number}: the input has 1 to {channel_count}"
                 )
@@ -103,27 +108,47 @@ class Settings:
             raise ValueError("architecture B needs a reference channel")
         if self.architecture == "C" and len(signal) < 2:
             raise ValueError("architecture C needs two signal channels")
-        signals, references = {"A": (1, 0), "B": (1, 1), "C": (None, 0), "D": (None, None)}[
-            self.architecture
-        ]
+        if self.architecture in ("A", "B"):
+            signal, reference = signal[:1], reference[:1]
+        if self.architecture in ("A", "C"):
+            reference = ()
         return Roles(
-            tuple(number - 1 for number in signal[:signals]),
-            tuple(number - 1 for number in reference[:references]),
+            tuple(number - 1 for number in signal), tuple(number - 1 for number in reference)
         )
 
+    def _plain_values(self) -> dict[str, Any]:
+        """Python's own types, since sizes worked out from NumPy's small integers overflow."""
+        plain: dict[str, Any] = {}
+        for name in "sample_rate_hz", "symbol_rate_hz", "carrier_hz", "rolloff":
+            plain[name] = _number(name, getattr(self, name))
+        for name in "invert", "train", "framed":
+            plain[name] = _switch(name, getattr(self, name))
+        for name in "signal", "reference":
+            if (channels := getattr(self, name)) is not None:
+                plain[name] = _channel_list(name, channels)
+        if self.block is not None:
+            plain["block"] = _whole_number("block", self.block)
+        if self.taps != "auto":
+            plain["taps"] = _whole_number("taps", self.taps)
+        if self.pattern is not None:
+            plain["pattern"] = _pattern_name(self.pattern)
+        return plain
+
     def _channel_numbers(self, channel_count: int) -> tuple[Sequence[int], Sequence[int]]:
-        if self.signal is not None:
-            spare = [
-                number for number in (3, 4) if channel_count == 4 and number not in self.signal
-            ]
-            return self.signal, spare if self.reference is None else self.reference
-        if self.reference is not None:
-            usual = (1, 2) if channel_count == 4 else range(1, channel_count + 1)
-            return [number for number in usual if number not in self.reference], self.reference
+        """Signals and references. A role that was not given takes its usual channels, if free."""
+        signal, reference = self.signal, self.reference
+        if signal is not None and reference is not None:
+            return signal, reference
+        if signal is not None:
+            references = _USUAL_REFERENCES if channel_count == 4 else ()
+            return signal, [number for number in references if number not in signal]
+        if reference is not None:
+            signals = _USUAL_SIGNALS if channel_count == 4 else range(1, channel_count + 1)
+            return [number for number in signals if number not in reference], reference
         if channel_count == 1:
             return (1,), ()
         if channel_count == 4:
-            return (1, 2), (3, 4)
+            return _USUAL_SIGNALS, _USUAL_REFERENCES
         raise ValueError(
             f"the input has {channel_count} channels: say which are signal and which are reference"
             " (--signal 1 --reference 2)"
@@ -131,7 +156,7 @@ class Settings:
 
     def _check_rates(self) -> None:
         for name, rate in ("sample", self.sample_rate_hz), ("symbol", self.symbol_rate_hz):
-            if not 0 < rate < math.inf:
+            if rate <= 0:
                 raise ValueError(f"the {name} rate must be a positive number of Hz, not {rate:g}")
         if self.takes_symbol_vectors:
             if self.carrier_hz != 0:
@@ -153,7 +178,7 @@ class Settings:
             )
 
 
-def _require_choice(name: str, value: str, choices: Sequence[str]) -> None:
+def require_choice(name: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
 
@@ -163,7 +188,38 @@ def _require_range(name: str, value: float, low: float, high: float) -> None:
         raise ValueError(f"{name} must be from {low} to {high}, not {value}")
 
 
-def _require_whole(name: str, value: object, low: int, high: int) -> None:
-    if not isinstance(value, Integral):
+def _number(name: str, value: Any) -> float:
+    number = value.item() if getattr(value, "size", None) == 1 else value  # as loadmat gives it
+    if not isinstance(number, Real) or not math.isfinite(number):
+        words = name.removesuffix("_hz").replace("_", " ")
+        raise ValueError(f"the {words} must be a finite number, not {value!r}")
+    return float(number)
+
+
+def _whole_number(name: str, value: object) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    _require_range(name, int(value), low, high)
+    return int(value)
+
+
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _channel_list(name: str, value: Any) -> tuple[int, ...]:
+    try:
+        return tuple(_whole_number(name, number) for number in value)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a list of channel numbers, such as [1] or [3, 4], not {value!r}"
+        ) from None
+
+
+def _pattern_name(value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or not value:
+        raise ValueError(
+            "pattern must be prbs7, prbs15, prbs23 or the path of an .npy file of the sent points"
+        )
+    return os.fspath(value)
