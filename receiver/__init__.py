@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from receiver.block import Block
+    from receiver.block import Block, Frame
     from receiver.chain import Receiver
     from receiver.combiner import Combined, EMCombiner, KnownCombiner, Prior
+    from receiver.data.llr import log_likelihood_ratios
     from receiver.settings import Settings
     from receiver.transport.subscriber import Subscriber
 
@@ -14,11 +15,13 @@ __all__ = [
     "Block",
     "Combined",
     "EMCombiner",
+    "Frame",
     "KnownCombiner",
     "Prior",
     "Receiver",
     "Settings",
     "Subscriber",
+    "log_likelihood_ratios",
 ]
 
 # Imported on first use, so that `whrx --help` and subscribers never wait for numba.
@@ -26,11 +29,13 @@ _HOMES = {
     "Block": "block",
     "Combined": "combiner",
     "EMCombiner": "combiner",
+    "Frame": "block",
     "KnownCombiner": "combiner",
     "Prior": "combiner",
     "Receiver": "chain",
     "Settings": "settings",
     "Subscriber": "transport.subscriber",
+    "log_likelihood_ratios": "data.llr",
 }
 
 
@@ -38,3 +43,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'receiver' has no attribute {name!r}")
     return getattr(import_module(f"receiver.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    """So that a notebook completes the names before their first use."""
+    return __all__

@@ -13,9 +13,26 @@ def _no_symbols() -> np.ndarray:
     return np.empty(0, np.complex64)
 
 
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Frame:
+    """One piece of a file, whose CRC held."""
+
+    number: int
+    offset: int
+    """Where `payload` belongs in the file, in bytes."""
+    total_bytes: int
+    """The length of the whole file."""
+    transfer: int
+    """Tells one file from another: the low 16 bits of its CRC-32."""
+    payload: bytes
+
+
 @dataclass(kw_only=True, eq=False, slots=True)
 class Block:
-    """A run of symbols and what was measured on it. Without lock: no symbols, and None."""
+    """A run of symbols and what was measured on it.
+
+    Without lock it has no symbols, and the measured values are None.
+    """
 
     seq: int
     segment: int
@@ -46,6 +63,7 @@ class Block:
     errors: dict[str, Any] | None = None
     """With a pattern: the true error counts of this block."""
 
+    # The fields above are the header's keys. `repr=False` keeps those below out of it.
     symbols: np.ndarray = field(default_factory=_no_symbols, repr=False)
     """The decided points, complex64."""
     soft: np.ndarray = field(default_factory=_no_symbols, repr=False)
@@ -56,7 +74,7 @@ class Block:
     """When known symbols trained the receiver: true for each symbol that did."""
     pattern_place: int | None = field(default=None, repr=False)
     """With `trained`: where in the pattern the first symbol is."""
-    frames: list[Any] = field(default_factory=list, repr=False)
+    frames: list[Frame] = field(default_factory=list, repr=False)
     """With `framed`: the good frames that ended in this block."""
 
     @property

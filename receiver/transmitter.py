@@ -42,11 +42,14 @@ class Transmitter:
         self._samples_per_symbol = samples_per_symbol
         self._loop = loop
         self._reach = 2 * math.ceil(max(4, 2 / rolloff))  # symbols on each side of the peak
-        times = np.arange(_PHASES + 1)[:, None] / _PHASES - np.arange(-self._reach, self._reach) - 1
+        # A row for each fraction of a symbol, and a column for each point within reach.
+        fractions = np.arange(_PHASES + 1)[:, None] / _PHASES
+        times = fractions - np.arange(1 - self._reach, 1 + self._reach)
         if math.isclose(samples_per_symbol, 1, rel_tol=1e-6):
             pulse = ((times >= -0.5) & (times < 0.5)).astype(float)
         else:
             pulse = root_raised_cosine(times, rolloff)
+        # Each value twice, for a point's real and imaginary parts.
         self._pulses = np.repeat(pulse / math.sqrt(power), 2, axis=1).astype(np.float32)
 
     def __call__(self, first_sample: float, count: int, step: float = 1.0) -> np.ndarray:
@@ -83,6 +86,7 @@ def looped(points: Points, first: int, count: int) -> np.ndarray:
 def _shape(
     points: np.ndarray, pulses: np.ndarray, start: float, stride: float, waveform: np.ndarray
 ) -> None:
+    """Each value is the sum of the points within reach, times the nearest row of `pulses`."""
     width = pulses.shape[1]
     for n in range(len(waveform)):
         time = start + n * stride

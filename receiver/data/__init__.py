@@ -1,15 +1,11 @@
 """From points to data: error counts against a pattern, frames, and log-likelihood ratios."""
 
 from receiver.data.error_counter import ErrorCounter
-from receiver.data.frame import Frame
 from receiver.data.frame_reader import FrameReader
-from receiver.data.llr import log_likelihood_ratios
 from receiver.data.pattern import pattern_named
 from receiver.data.reader import Reader
 from receiver.modulation import modulation_named
 from receiver.settings import Settings
-
-__all__ = ["Frame", "log_likelihood_ratios"]
 
 
 def reader_for(settings: Settings) -> Reader | None:

@@ -2,12 +2,11 @@
 
 import struct
 import zlib
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from receiver.block import Frame
 from receiver.data.prbs import prbs_bits
 from receiver.jit import kernel
 from receiver.modulation import Modulation
@@ -29,35 +28,12 @@ class NewerFrameError(ValueError):
     """A frame is whole, but of a later version."""
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
-    """One piece of a file, whose CRC held."""
-
-    number: int
-    offset: int
-    """Where `payload` belongs in the file, in bytes."""
-    total_bytes: int
-    """The length of the whole file."""
-    payload: bytes
-    transfer: int = 0
-    """Tells one file from another: the low 16 bits of its CRC-32."""
-
-    def header(self) -> dict[str, Any]:
-        return {
-            "version": FRAME_VERSION,
-            "number": self.number,
-            "offset": self.offset,
-            "length": len(self.payload),
-            "total_bytes": self.total_bytes,
-            "transfer": self.transfer,
-        }
-
-
 def body_bytes(modulation: Modulation) -> int:
     return BODY_SYMBOLS * modulation.bits_per_symbol // 8
 
 
 def capacity_bytes(modulation: Modulation) -> int:
+    """The payload that one frame carries."""
     return body_bytes(modulation) - _HEADER.size - _CRC_BYTES
 
 
@@ -100,11 +76,13 @@ def decode(body: bytes) -> Frame | None:
         )
     capacity = len(content) - _HEADER.size
     offset = number * capacity
-    if not offset < total_bytes <= MAX_PAYLOAD_BYTES or length != min(
-        capacity, total_bytes - offset
-    ):
+    due_bytes = min(capacity, total_bytes - offset)
+    if total_bytes > MAX_PAYLOAD_BYTES or not 0 < length == due_bytes:
         return None
-    return Frame(number, offset, total_bytes, content[_HEADER.size :][:length], transfer)
+    payload = content[_HEADER.size : _HEADER.size + length]
+    return Frame(
+        number=number, offset=offset, total_bytes=total_bytes, transfer=transfer, payload=payload
+    )
 
 
 def _scrambled(content: bytes, crc: int) -> bytes:
@@ -122,6 +100,7 @@ def keystream() -> bytes:
 
 @kernel
 def _packed(labels: np.ndarray, width: int) -> np.ndarray:
+    """Labels of `width` bits each, end to end as bytes."""
     packed = np.empty(len(labels) * width // 8, np.uint8)
     word = held = done = 0
     for label in labels:

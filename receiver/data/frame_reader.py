@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.block import Block
+from receiver.block import Block, Frame
 from receiver.data import frame
 from receiver.data.frame import FRAME_SYMBOLS, SYNC_SYMBOLS
 from receiver.data.ledger import Ledger
@@ -14,8 +14,9 @@ from receiver.modulation import Modulation
 
 _SEARCH_SYMBOLS = 1024
 _BATCH_FRAMES = 64
-_FALSE_SYNCS = 1e-12, 1e-5
-"""The chance that data passes for a sync word: anywhere, and just where one is due."""
+_FALSE_SYNC_ANYWHERE = 1e-12
+"""The chance that data passes for a sync word, at each place that is searched."""
+_FALSE_SYNC_WHEN_DUE = 1e-5
 
 
 class FrameReader(Reader):
@@ -26,9 +27,8 @@ class FrameReader(Reader):
         self._ledger = Ledger(frame.capacity_bytes(modulation))
         sync = frame.sync_points(modulation)
         self._sync = sync / np.linalg.norm(sync)
-        self._is_real = modulation.symmetry == 2
-        freedom = (SYNC_SYMBOLS - 1) / (2 if self._is_real else 1)
-        self._found_share, self._due_share = (1 - each ** (1 / freedom) for each in _FALSE_SYNCS)
+        self._found_share = _share_by_chance(_FALSE_SYNC_ANYWHERE, modulation)
+        self._due_share = _share_by_chance(_FALSE_SYNC_WHEN_DUE, modulation)
         self._refusal: str | None = None
         self._saw_symbols = False
         frame.to_bytes(sync, modulation)  # compiles before samples flow
@@ -69,8 +69,9 @@ class FrameReader(Reader):
 
     def _advance(self, final: bool) -> None:
         self._saw_symbols = True
-        while self._read() if self._is_due else self._look():
-            pass
+        more = True
+        while more:
+            more = self._read() if self._is_due else self._look()
         if final:
             self._settle(self._end, self._orientation)
 
@@ -82,36 +83,37 @@ class FrameReader(Reader):
             return False
         soft = self._soft_between(self._cursor, self._cursor + count * FRAME_SYMBOLS)
         rows = self._orientation.applied(soft).reshape(count, FRAME_SYMBOLS)
-        words = rows[:, :SYNC_SYMBOLS].real if self._is_real else rows[:, :SYNC_SYMBOLS]
-        matches = words @ self._sync.conj()
-        in_step = np.abs(matches) ** 2 > self._due_share * np.sum(np.abs(words) ** 2, axis=1)
-        in_step &= np.abs(np.angle(matches)) < 1.001 * np.pi / self._modulation.symmetry
+        has_sync = self._are_sync_words(rows[:, :SYNC_SYMBOLS])
         bodies = frame.to_bytes(rows[:, SYNC_SYMBOLS:], self._modulation)
         size = frame.body_bytes(self._modulation)
         sure = self._settled
         for row in range(count):
-            if (content := self._decoded(bodies[row * size : (row + 1) * size])) or in_step[row]:
-                # A bad frame may hide a slip, or the next frame, so its body stays unsettled.
-                sure = self._cursor + (FRAME_SYMBOLS if content else SYNC_SYMBOLS)
-                self._cursor += FRAME_SYMBOLS
-                self._deliver(content)
-            else:
+            content = self._decoded(bodies[row * size : (row + 1) * size])
+            if content is None and not has_sync[row]:
                 self._is_due, self._cursor = False, sure
                 break
+            # A bad frame may hide a slip, or the next frame, so its body stays unsettled.
+            sure = self._cursor + (FRAME_SYMBOLS if content else SYNC_SYMBOLS)
+            self._cursor += FRAME_SYMBOLS
+            if self._ledger.enter(content) and content:
+                self._block_at(self._cursor - 1).frames.append(content)
         self._settle(sure, self._orientation)
         return True
 
-    def _decoded(self, body: bytes) -> frame.Frame | None:
+    def _are_sync_words(self, rows: np.ndarray) -> np.ndarray:
+        """For each row of oriented points: whether it is the sync word, and not turned."""
+        words = rows.real if self._modulation.is_real else rows
+        matches = words @ self._sync.conj()
+        alike = np.abs(matches) ** 2 > self._due_share * np.sum(np.abs(words) ** 2, axis=1)
+        # The margin keeps rounding from refusing a word that the search has just accepted.
+        return alike & (np.abs(np.angle(matches)) < 1.001 * np.pi / self._modulation.symmetry)
+
+    def _decoded(self, body: bytes) -> Frame | None:
         try:
             return frame.decode(body)
         except frame.NewerFrameError as error:
             self._refusal = str(error)
             return None
-
-    def _deliver(self, content: frame.Frame | None) -> None:
-        kind = self._ledger.enter(content)
-        if kind == "good":
-            self._block_at(self._cursor - 1).frames.append(content)
 
     def _look(self) -> bool:
         """Search on for a sync word. Returns whether there is more to do."""
@@ -119,21 +121,24 @@ class FrameReader(Reader):
         if count <= 0:
             return False
         soft = self._soft_between(self._cursor, self._cursor + count + SYNC_SYMBOLS - 1)
-        found = self._first_sync(soft.real if self._is_real else soft)
-        self._cursor += count if found is None else found[0]
+        found = self._first_sync(soft.real if self._modulation.is_real else soft)
+        skipped, orientation = found or (count, None)
+        self._cursor += skipped
         self._settle(self._cursor - HOLD_SYMBOLS, None)
-        if found is not None:
-            self._take_up(found[1])
+        if orientation is not None:
+            self._take_up(orientation)
         return True
 
     def _first_sync(self, soft: np.ndarray) -> tuple[int, Orientation] | None:
+        """Where in `soft` the first sync word begins, and which way round it is."""
         energies = np.convolve(np.abs(soft) ** 2, np.ones(SYNC_SYMBOLS, np.float32), "valid")
         finds = []
         for mirrored in mirror_choices(self._modulation):
             matches = np.correlate(Orientation(mirrored=mirrored).applied(soft), self._sync)
-            for place in np.flatnonzero(np.abs(matches) ** 2 > self._found_share * energies)[:1]:
-                turn = Orientation.from_match(complex(matches[place]), mirrored, self._modulation)
-                finds.append((int(place), turn))
+            places = np.flatnonzero(np.abs(matches) ** 2 > self._found_share * energies)
+            if len(places):
+                place, match = int(places[0]), complex(matches[places[0]])
+                finds.append((place, Orientation.from_match(match, mirrored, self._modulation)))
         return min(finds, key=lambda find: find[0], default=None)
 
     def _take_up(self, orientation: Orientation) -> None:
@@ -146,3 +151,9 @@ class FrameReader(Reader):
     def _finish(self, block: Block, start: int, spans: list[Span]) -> None:
         if not block.phase_resolved:
             block.warnings.append(self._refusal or "no frame resolves the turn of some symbols")
+
+
+def _share_by_chance(chance: float, modulation: Modulation) -> float:
+    """The share of its energy along the sync word that other data exceeds with this chance."""
+    freedom = (SYNC_SYMBOLS - 1) / (2 if modulation.is_real else 1)
+    return 1 - chance ** (1 / freedom)

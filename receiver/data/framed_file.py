@@ -1,11 +1,13 @@
 """A file as the points that carry it."""
 
+import math
 import zlib
 
 import numpy as np
 
+from receiver.block import Frame
 from receiver.data import frame
-from receiver.data.frame import FRAME_SYMBOLS, MAX_PAYLOAD_BYTES, Frame
+from receiver.data.frame import FRAME_SYMBOLS, MAX_PAYLOAD_BYTES
 from receiver.modulation import Modulation
 
 FILLER_SYMBOLS = 64
@@ -22,8 +24,8 @@ class FramedFile:
         self._payload, self._modulation = payload, modulation
         self._transfer = zlib.crc32(payload) & 0xFFFF
         self._capacity = frame.capacity_bytes(modulation)
-        self.frame_count = -(-len(payload) // self._capacity)
-        self._slots = self.frame_count * -(-_FEWEST_FRAMES // self.frame_count)
+        self.frame_count = math.ceil(len(payload) / self._capacity)
+        self._slots = self.frame_count * math.ceil(_FEWEST_FRAMES / self.frame_count)
         # The keystream's first bytes, just after a register of ones, are far from random.
         self._filler = frame.to_points(frame.keystream()[-8000:-7000], modulation)[:FRAME_SYMBOLS]
 
@@ -37,10 +39,16 @@ class FramedFile:
         return np.concatenate([self._slot(slot) for slot in slots])[skipped : skipped + end - start]
 
     def _slot(self, slot: int) -> np.ndarray:
+        """A frame's worth of points. The slots before the first and after the last are filler."""
         if not 0 <= slot < self._slots:
             return self._filler
         number = slot % self.frame_count
         offset = number * self._capacity
-        piece = self._payload[offset : offset + self._capacity]
-        whole = Frame(number, offset, len(self._payload), piece, self._transfer)
-        return frame.encode(whole, self._modulation)
+        piece = Frame(
+            number=number,
+            offset=offset,
+            total_bytes=len(self._payload),
+            transfer=self._transfer,
+            payload=self._payload[offset : offset + self._capacity],
+        )
+        return frame.encode(piece, self._modulation)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from receiver.data.frame import Frame
+from receiver.block import Frame
 
 _LISTED_HOLES = 1000
 
@@ -15,22 +15,24 @@ class Ledger:
     def __init__(self, capacity_bytes: int) -> None:
         self._capacity = capacity_bytes
         self._file: tuple[int, int] | None = None
+        """Its `transfer` and its length."""
         self._seen = bytearray()
-        self.counts = dict.fromkeys(["good", "bad", "repeated", "foreign"], 0)
+        self._counts = dict.fromkeys(["good", "bad", "repeated", "foreign"], 0)
 
-    def enter(self, frame: Frame | None) -> str:
-        """Count a frame, None for a bad one, and say as what. Only a good one is news."""
+    def enter(self, frame: Frame | None) -> bool:
+        """Count a frame, None for a bad one. Returns whether it is a new piece of the file."""
         kind = "bad" if frame is None else self._kind(frame)
-        self.counts[kind] += 1
-        return kind
+        self._counts[kind] += 1
+        return kind == "good"
 
     def summary(self) -> dict[str, Any]:
         total_bytes = None if self._file is None else self._file[1]
-        missing = len(self._seen) - self.counts["good"]
+        missing = len(self._seen) - self._counts["good"]
+        # With a seen frame added at each end, changes come in pairs: a hole's start and its end.
         edges = np.flatnonzero(np.diff(np.frombuffer(b"\1" + self._seen + b"\1", bool)))
         holes = np.minimum(edges[: 2 * _LISTED_HOLES] * self._capacity, total_bytes or 0)
         return {
-            "frames": self.counts | {"missing": None if total_bytes is None else missing},
+            "frames": self._counts | {"missing": None if total_bytes is None else missing},
             "payload_bytes": total_bytes,
             "payload_complete": total_bytes is not None and not missing,
             "hole_count": len(edges) // 2,

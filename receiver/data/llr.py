@@ -19,18 +19,20 @@ def log_likelihood_ratios(block: Block) -> np.ndarray:
     if not block.count or block.snr_db is None:
         return np.empty(0, np.float32)
     variance = modulation_named(block.modulation).power * 10 ** (-block.snr_db / 10)
-    levels, bit_masks = _alphabet(block.modulation)
+    levels, zeros_then_ones = _alphabet(block.modulation)
+    bit_count = len(zeros_then_ones) // 2
     # Rows of (real, imaginary), or for square constellations of one axis at a time.
     values = np.ascontiguousarray(block.soft, np.complex64).view(np.float32)
     values = values.reshape(-1, levels.shape[1])
+    # -|value - level|² / variance, less the part that all levels share, is linear in the value.
     slopes, biases = 2 * levels / variance, np.sum(levels**2, axis=1, keepdims=True) / variance
-    ratios = np.empty((len(values), len(bit_masks) // 2), np.float32)
+    ratios = np.empty((len(values), bit_count), np.float32)
     for start in range(0, len(values), _PIECE_SYMBOLS):
         piece = slice(start, start + _PIECE_SYMBOLS)
         exponents = sum(slopes[:, [k]] * axis for k, axis in enumerate(values[piece].T)) - biases
         exponents -= exponents.max(axis=0)
-        sums = bit_masks @ np.exp(np.maximum(exponents, _FLOOR))
-        ratios[piece] = np.log(sums[: len(sums) // 2] / sums[len(sums) // 2 :]).T
+        sums = zeros_then_ones @ np.exp(np.maximum(exponents, _FLOOR))
+        ratios[piece] = np.log(sums[:bit_count] / sums[bit_count:]).T
     return ratios.ravel()
 
 
@@ -38,12 +40,10 @@ def log_likelihood_ratios(block: Block) -> np.ndarray:
 def _alphabet(name: str) -> tuple[np.ndarray, np.ndarray]:
     """Coordinates by label, and rows that pick the labels with each bit 0, then with each bit 1."""
     modulation = modulation_named(name)
-    levels, bit_count = (
-        modulation.points.view(np.float32).reshape(-1, 2),
-        modulation.bits_per_symbol,
-    )
-    if modulation.symmetry == 4:
+    levels = modulation.points.view(np.float32).reshape(-1, 2)
+    bit_count = modulation.bits_per_symbol
+    if modulation.symmetry == 4:  # square: both axes are alike, and each has half of the bits
         bit_count //= 2
         levels = levels[: 1 << bit_count, 1:]
-    ones = np.arange(len(levels)) >> np.arange(bit_count)[::-1, None] & 1
+    ones = (np.arange(len(levels)) >> np.arange(bit_count)[::-1, None]) & 1
     return levels, np.vstack([1 - ones, ones]).astype(np.float32)

@@ -19,8 +19,7 @@ class Orientation(NamedTuple):
     @classmethod
     def from_match(cls, match: complex, mirrored: bool, modulation: Modulation) -> Self:
         """From Σ received · conj(sent), the received points being already mirrored if need be."""
-        step_rad = 2 * cmath.pi / modulation.symmetry
-        turn = cmath.rect(1, -step_rad * round(cmath.phase(match) / step_rad))
+        turn = cmath.rect(1, -modulation.nearest_turn_rad(match))
         return cls(complex(round(turn.real, 12), round(turn.imag, 12)), mirrored)
 
     def applied(self, points: np.ndarray) -> np.ndarray:
@@ -30,7 +29,7 @@ class Orientation(NamedTuple):
 
 def mirror_choices(modulation: Modulation) -> tuple[bool, ...]:
     """A mirror leaves BPSK as it is."""
-    return (False,) if modulation.symmetry == 2 else (False, True)
+    return (False,) if modulation.is_real else (False, True)
 
 
 def orient(block: Block, parts: Sequence[tuple[slice, Orientation]]) -> None:
@@ -49,9 +48,12 @@ def orient(block: Block, parts: Sequence[tuple[slice, Orientation]]) -> None:
     if block.vectors is not None:
         relative = [(part, each._replace(turn=each.turn * back)) for part, each in parts]
         block.vectors = _oriented(block.vectors, relative)
-    for name, turn in ("h", back), ("weights", back), ("covariance", 1):
-        if (values := getattr(block, name)) is not None:
-            setattr(block, name, Orientation(turn, last.mirrored).applied(values))
+    if block.h is not None:
+        block.h = Orientation(back, last.mirrored).applied(block.h)
+    if block.weights is not None:
+        block.weights = Orientation(back, last.mirrored).applied(block.weights)
+    if block.covariance is not None and last.mirrored:
+        block.covariance = block.covariance.conj()
 
 
 def _oriented(values: np.ndarray, parts: Sequence[tuple[slice, Orientation]]) -> np.ndarray:

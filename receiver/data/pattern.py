@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from tokenize import TokenError
 from typing import Self
 
 import numpy as np
@@ -27,7 +28,9 @@ class Pattern:
         return len(self.labels)
 
     def __getitem__(self, span: slice) -> np.ndarray:
-        return self.modulation.points[:: -1 if self.inverted else 1].take(self.labels[span])
+        # To invert a label's bits is to count it from the other end.
+        points = self.modulation.points[::-1] if self.inverted else self.modulation.points
+        return points.take(self.labels[span])
 
     def opposite(self) -> Self:
         return replace(self, inverted=not self.inverted)
@@ -35,13 +38,13 @@ class Pattern:
 
 def pattern_named(pattern: str, modulation: str) -> Pattern:
     """prbs7, prbs15, prbs23, or the path of an .npy file."""
-    name = str(pattern).lower()
+    name = pattern.lower()
     if name in PRBS:
         return _prbs_pattern(name, modulation)
     if not Path(pattern).exists():
         raise ValueError(f"there is no pattern {pattern}: give {', '.join(PRBS)} or an .npy file")
     alphabet = modulation_named(modulation)
-    return Pattern(str(pattern), alphabet, _labels(pattern, _load(pattern), alphabet))
+    return Pattern(pattern, alphabet, _labels(pattern, _load(pattern), alphabet))
 
 
 def pattern_points(pattern: str, modulation: str) -> np.ndarray:
@@ -61,17 +64,18 @@ def _prbs_pattern(name: str, modulation: str) -> Pattern:
     """The bits fill symbols without a break, so the symbols repeat after as many as the bits do."""
     alphabet, bits = modulation_named(modulation), prbs_bits(name)
     width = alphabet.bits_per_symbol
-    from_each_bit = np.zeros_like(bits)
+    label_from_bit = np.zeros_like(bits)  # the label of a symbol that begins at each bit
     for k in range(width):
-        from_each_bit += from_each_bit + np.roll(bits, -k)
-    laps = [from_each_bit[-lap * len(bits) % width :: width] for lap in range(width)]
+        label_from_bit = 2 * label_from_bit + np.roll(bits, -k)
+    # One period of symbols takes `width` laps of the bits, and each lap starts at another bit.
+    laps = [label_from_bit[-lap * len(bits) % width :: width] for lap in range(width)]
     return Pattern(name, alphabet, np.concatenate(laps))
 
 
 def _load(path: str) -> np.ndarray:
     try:
         points: np.ndarray = np.lib.format.open_memmap(path, mode="r")
-    except (ValueError, SyntaxError, EOFError, OverflowError):
+    except (ValueError, SyntaxError, TokenError, EOFError, OverflowError):
         raise ValueError(
             f"{path} is not a whole .npy file of numbers: save the sent points with numpy.save"
         ) from None
@@ -88,15 +92,14 @@ def _load(path: str) -> np.ndarray:
             f"{path} holds {points.dtype} shaped {points.shape}: a pattern is one row of finite"
             " complex points, or two columns, I and Q"
         )
-    return points.astype(np.complex64)
+    return points.astype(complex)
 
 
 def _labels(path: str, points: np.ndarray, modulation: Modulation) -> np.ndarray:
     """Points may be on the constellation's scale, or on any other if they reach its edge."""
-    size = float(np.abs(points).max()) or 1.0
-    width = float(np.abs(points.view(np.float32)).max()) or 1.0
-    scales = 1.0, modulation.top_level / width, 1 / size
-    for scale in scales:
+    top_level = float(np.abs(points.view(float)).max()) or 1.0
+    radius = float(np.abs(points).max()) or 1.0  # 8-PSK's edge is the unit circle
+    for scale in 1.0, modulation.top_level / top_level, 1 / radius:
         labels = modulation.nearest_labels(points * scale)
         if np.abs(modulation.points[labels] - points * scale).max() < 0.05:
             _check_spread(path, labels)

@@ -28,6 +28,8 @@ class Alignment(NamedTuple):
 
 
 class PatternSearch:
+    """A PRBS is located from its bits, and a file's points by correlation."""
+
     def __init__(self, pattern: Pattern) -> None:
         self._pattern, modulation = pattern, pattern.modulation
         self._polarities = [pattern]
@@ -78,6 +80,7 @@ class PatternSearch:
         for turn in range(modulation.symmetry // 2):
             direction = complex(towards_ones * np.exp(2j * np.pi * turn / modulation.symmetry))
             bit = self._locator.locate((soft * direction.conjugate()).real)
+            # The symbol that begins on this bit: symbol · bits a symbol = bit, modulo the period.
             yield bit * pow(modulation.bits_per_symbol, -1, period) % period
 
     def _file_places(self, soft: np.ndarray) -> Iterator[int]:
@@ -90,9 +93,10 @@ class PatternSearch:
         """From sent to received; 0 where chance could explain the likeness."""
         sent = alignment.sent(start, start + len(soft))
         received = alignment.orientation.applied(soft)
-        is_real = self._pattern.modulation.symmetry == 2
+        is_real = self._pattern.modulation.is_real
         match, energy = np.vdot(sent, received).real, np.vdot(sent, sent).real
         axis_power = np.mean(received.real**2 if is_real else np.abs(received) ** 2 / 2)
+        # Places, polarities, mirrors and turns.
         choices = len(self._pattern) * 4 * self._pattern.modulation.symmetry
         if match**2 <= 2 * math.log(choices / _FALSE_FINDS) * energy * axis_power:
             return 0.0

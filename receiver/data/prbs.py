@@ -1,14 +1,31 @@
 """Pseudo-random bit sequences, and how to tell the place in one from noisy bits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from receiver.jit import inlined, kernel
 
-PRBS = {"prbs7": (7, 6, False), "prbs15": (15, 14, True), "prbs23": (23, 18, True)}
-"""Order n and tap k of x^n + x^k + 1, and whether ITU-T O.150 sends the output inverted."""
+
+class Polynomial(NamedTuple):
+    """x^order + x^tap + 1."""
+
+    order: int
+    tap: int
+    inverted: bool
+    """Whether ITU-T O.150 sends the output inverted."""
+
+
+PRBS = {
+    "prbs7": Polynomial(7, 6, inverted=False),
+    "prbs15": Polynomial(15, 14, inverted=True),
+    "prbs23": Polynomial(23, 18, inverted=True),
+}
 
 _LANDMARK_SPACING = 256
 _TRIALS = 48
+_SURE_DOUBT = 0.02
+"""A register that goes against less than this share of the evidence needs no more trials."""
 
 
 def prbs_bits(name: str) -> np.ndarray:
@@ -18,11 +35,14 @@ def prbs_bits(name: str) -> np.ndarray:
 
 
 def _extended(start: np.ndarray, tap: int, count: int) -> np.ndarray:
-    """b[i] = b[i - order] ^ b[i - tap], which also holds with both lags doubled any times."""
+    """`start` carried on to `count` values, by b[i] = b[i - order] ^ b[i - tap].
+
+    The rule also holds with both lags doubled any number of times, so the steps can grow.
+    """
     order = done = len(start)
-    values = np.resize(start, count) if count < order else np.pad(start, (0, count - order))
+    values = np.pad(start, (0, count - order))
     while done < count:
-        scale = 1 << (done // order).bit_length() - 1
+        scale = 1 << ((done // order).bit_length() - 1)
         step = min(scale * tap, count - done)
         far, near = done - scale * order, done - scale * tap
         values[done : done + step] = values[far : far + step] ^ values[near : near + step]
@@ -40,10 +60,11 @@ class PrbsLocator:
         self._order, self._tap, _ = PRBS[name]
         self._period = 2**self._order - 1
         self._place_values = 1 << np.arange(self._order)
-        # One more unknown, which every bit has, stands for the polarity.
+        # A parity is a mask of the register's bits. One more bit, in all, stands for the polarity.
         parities = _extended(self._place_values, self._tap, stride * longest_window)
-        self._parities = parities[::stride] | 1 << self._order
-        # Registers at evenly spaced places: from any other, one comes within a few steps.
+        self._parities = parities[::stride] | (1 << self._order)
+        # Landmarks are the registers at evenly spaced places, so one is a few steps from any other.
+        # Row k of `_steps` holds the parities that give the register k steps later.
         self._steps = np.lib.stride_tricks.sliding_window_view(
             _extended(self._place_values, self._tap, _LANDMARK_SPACING + self._order), self._order
         )
@@ -76,7 +97,7 @@ def _likeliest_register(parities: np.ndarray, evidence: np.ndarray, unknowns: in
                 doubt += abs(evidence[i])
         if doubt < least_doubt:
             best, least_doubt = register, doubt
-        if least_doubt < 0.02 * np.abs(evidence).sum():
+        if least_doubt < _SURE_DOUBT * np.abs(evidence).sum():
             break
     return best
 
@@ -87,12 +108,12 @@ def _solved(parities: np.ndarray, evidence: np.ndarray, unknowns: int, trial: in
     rows = np.zeros(unknowns, np.int64)
     found, lottery = 0, trial
     for i in range(len(evidence)):
-        lottery = (lottery * 48271) % 2147483647
-        if lottery >> 8 & 1:
+        lottery = (lottery * 48271) % 2147483647  # Lehmer's generator; 0 stays 0
+        if (lottery >> 8) & 1:
             continue
-        row = parities[i] | np.int64(evidence[i] > 0) << unknowns
+        row = parities[i] | (np.int64(evidence[i] > 0) << unknowns)
         for k in range(unknowns):
-            if row >> k & 1:
+            if (row >> k) & 1:
                 if rows[k] == 0:
                     rows[k] = row
                     found += 1
@@ -102,7 +123,7 @@ def _solved(parities: np.ndarray, evidence: np.ndarray, unknowns: int, trial: in
             break
     register = 0
     for k in range(unknowns - 1, -1, -1):
-        register |= (_parity(rows[k] & register) ^ rows[k] >> unknowns) << k
+        register |= (_parity(rows[k] & register) ^ (rows[k] >> unknowns)) << k
     return register
 
 

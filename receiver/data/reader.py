@@ -34,7 +34,9 @@ class Reader(ABC):
     _soft: np.ndarray
     """The lock's latest symbols, as far back as any that are not settled."""
     _settled: int
+    """How many of the lock's symbols have been given an orientation, or given up on."""
     _end: int
+    """How many of the lock's symbols have come."""
 
     def __init__(self, modulation: Modulation, inverted: bool) -> None:
         self._modulation = modulation
@@ -79,6 +81,7 @@ class Reader(ABC):
 
     def _start_lock(self) -> None:
         self._blocks: deque[tuple[int, Block]] = deque()
+        """Those that are held, each after the place of its first symbol."""
         self._spans: deque[Span] = deque()
         self._soft = np.empty(0, np.complex64)
         self._settled = self._end = 0
@@ -105,8 +108,11 @@ class Reader(ABC):
 
     def _release(self) -> list[Block]:
         done = []
-        while self._blocks and self._blocks[0][0] + self._blocks[0][1].count <= self._settled:
-            start, block = self._blocks.popleft()
+        while self._blocks:
+            start, block = self._blocks[0]
+            if start + block.count > self._settled:
+                break
+            self._blocks.popleft()
             spans = self._take_spans(start + block.count)
             self._orient(block, start, spans)
             self._finish(block, start, spans)
@@ -127,9 +133,8 @@ class Reader(ABC):
         for span in spans:
             # Where nothing is known, the last turn is the best guess, and keeps the output smooth.
             self._last_orientation = span.orientation or self._last_orientation
-            parts.append(
-                (slice(max(span.start - start, 0), span.end - start), self._last_orientation)
-            )
+            part = slice(max(span.start - start, 0), span.end - start)
+            parts.append((part, self._last_orientation))
         orient(block, parts)
         block.phase_resolved = all(span.orientation is not None for span in spans)
         if any(orientation.mirrored for _, orientation in parts):

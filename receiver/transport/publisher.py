@@ -10,7 +10,7 @@ from typing import Any
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from receiver.block import Block
+from receiver.block import Block, Frame
 from receiver.transport.endpoint import full_endpoint
 from receiver.transport.strict_json import to_json
 
@@ -103,7 +103,7 @@ class Publisher:
                 self.send(b"llr", headers[index], log_likelihood_ratios(block).tobytes())
             if b"payload" in wanted:
                 for frame in block.frames:
-                    self.send(b"payload", to_json(block.header() | frame.header()), frame.payload)
+                    self.send(b"payload", _payload_header(block, frame), frame.payload)
 
     def send(self, topic: bytes, *frames: bytes, may_wait: bool = True) -> None:
         if not self._begin(topic, may_wait):
@@ -180,3 +180,14 @@ class Publisher:
                 peers.add(int(message.get(zmq.SRCFD)))
             self._wanted = {t for t in TOPICS if t.startswith(tuple(self._prefixes))}
         return peers
+
+
+def _payload_header(block: Block, frame: Frame) -> bytes:
+    place = {
+        "number": frame.number,
+        "offset": frame.offset,
+        "length": len(frame.payload),
+        "total_bytes": frame.total_bytes,
+        "transfer": frame.transfer,
+    }
+    return to_json(block.header() | place)

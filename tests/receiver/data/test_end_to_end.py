@@ -5,8 +5,7 @@ import pytest
 from scipy.special import expit
 
 from calibration.theory import bound_ser
-from receiver.chain import Receiver
-from receiver.data import log_likelihood_ratios
+from receiver import Receiver, log_likelihood_ratios
 from receiver.data.framed_file import FramedFile
 from receiver.data.pattern import pattern_points
 from receiver.modulation import modulation_named

@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 
 from calibration.theory import snr_db_for_ser
 from receiver.data.confidence import binomial_interval
+from receiver.data.error_counter import _agreement
 from receiver.data.pattern import pattern_named
 from receiver.data.reader import HOLD_SYMBOLS
 from receiver.modulation import modulation_named
@@ -98,6 +99,17 @@ def test_slips_are_reported_and_not_counted_as_errors(size, modulation):
     assert np.count_nonzero(symbols_of(done) != sent) <= errors + 8
     for block in done[:: 1 + len(done) // 20]:
         np.testing.assert_allclose(block.vectors @ block.weights.conj(), block.soft, atol=1e-4)
+
+
+@pytest.mark.parametrize("lost_at", [0, 300, 995, 1000])
+def test_the_agreement_kernel_is_a_cumulative_sum_held_above_zero(lost_at):
+    sent = stretch(1000)
+    received = noisy(np.append(sent[:lost_at], random_points(1000 - lost_at)), "16qam", 8)
+    sums = np.cumsum(np.append(0, (sent.conj() * (0.6 * sent - received)).real.astype(float)))
+    doubt = sums - np.minimum.accumulate(sums)
+    alarms = np.flatnonzero(doubt > 80)
+    agreed = np.flatnonzero(doubt[: alarms[0] if len(alarms) else None] == 0)[-1]
+    assert _agreement(received, sent, 0.6, 80.0) == (agreed, len(alarms) > 0)
 
 
 def test_the_result_does_not_depend_on_the_block_size():

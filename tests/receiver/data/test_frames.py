@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import max_len_seq
 
+from receiver import Frame
 from receiver.data import frame
 from receiver.data.framed_file import FILLER_SYMBOLS, FramedFile
 from receiver.data.reader import HOLD_SYMBOLS
@@ -57,6 +58,13 @@ def test_a_file_arrives_at_every_turn(modulation, mirrored):
         assert summary["payload_complete"] and summary["holes"] == []
         assert summary["frames"]["bad"] == summary["frames"]["missing"] == 0
         assert bool(summary["data_warnings"]) == (mirrored and modulation != "bpsk")
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS)
+def test_the_packing_kernel_gives_numpys_bytes(modulation):
+    alphabet = modulation_named(modulation)
+    soft = noisy(np.zeros(800), modulation, 0)
+    assert frame.to_bytes(soft, alphabet) == np.packbits(alphabet.to_bits(soft)).tobytes()
 
 
 @pytest.mark.parametrize("size", [1, 126, 127, 128, 254])
@@ -127,7 +135,8 @@ def test_frames_of_a_later_version_are_refused(monkeypatch):
 
 @pytest.mark.parametrize(("number", "total_bytes"), [(9, 1000), (0, 2**32 - 1), (0, 100)])
 def test_a_header_that_makes_no_sense_is_a_bad_frame(number, total_bytes):
-    points = frame.encode(frame.Frame(number, 0, total_bytes, PAYLOAD[:127]), QAM)
+    odd = Frame(number=number, offset=0, total_bytes=total_bytes, transfer=0, payload=PAYLOAD[:127])
+    points = frame.encode(odd, QAM)
     _, summary = read(lock(points, "16qam", 30), framed=True)
     assert (summary["frames"]["bad"], summary["payload_bytes"]) == (1, None)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit, logsumexp
 
 from calibration.theory import snr_db_for_ser
-from receiver.data import log_likelihood_ratios
+from receiver import log_likelihood_ratios
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
 from tests.receiver.data.blocks import lock, noisy, unlocked

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import max_len_seq
 
 from receiver.data.pattern import MAX_FILE_POINTS, pattern_points
-from receiver.data.prbs import prbs_bits
+from receiver.data.prbs import PrbsLocator, prbs_bits
 from receiver.modulation import modulation_named
 from receiver.settings import MODULATIONS
 
@@ -14,6 +14,18 @@ from receiver.settings import MODULATIONS
 )
 def test_the_bits_are_scipys_maximum_length_sequence(name, order, tap, inverted):
     assert np.array_equal(prbs_bits(name) ^ inverted, max_len_seq(order, taps=[order - tap])[0])
+
+
+@pytest.mark.parametrize("stride", [1, 3, 4])
+@pytest.mark.parametrize("name", ["prbs7", "prbs15"])
+def test_the_locator_finds_the_place_that_trying_every_place_finds(name, stride):
+    signs, random = 2.0 * prbs_bits(name) - 1, np.random.default_rng(stride)
+    locator, offsets = PrbsLocator(name, stride, 100), stride * np.arange(100)
+    from_each_place = signs[(np.arange(len(signs))[:, None] + offsets) % len(signs)]
+    for polarity in [1, -1] * 10:
+        evidence = polarity * random.choice(from_each_place) + random.normal(0, 0.6, 100)
+        best = np.argmax(abs(from_each_place @ evidence))
+        assert locator.locate(evidence.astype(np.float32)) == best
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
@@ -28,6 +40,7 @@ def test_the_points_carry_the_bits_without_a_break(modulation):
     "saved_as",
     [
         lambda points: points.astype(">c16"),
+        lambda points: points.astype(complex) * 1e60,
         lambda points: points[:, None],
         lambda points: points / np.sqrt(np.mean(abs(points) ** 2)),
         lambda points: np.column_stack([points.real, points.imag]),
@@ -61,11 +74,19 @@ def test_a_file_that_is_no_pattern_is_refused(tmp_path, content, cause):
         pattern_points(str(tmp_path / "sent.npy"), "16qam")
 
 
-@pytest.mark.parametrize("kept_bytes", [0, 40, 200])
-def test_a_cut_off_file_is_refused(tmp_path, kept_bytes):
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda whole: b"",
+        lambda whole: whole[:40],
+        lambda whole: whole[:200],
+        lambda whole: whole.replace(b"}", b" ", 1),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, damage):
     path = tmp_path / "sent.npy"
     np.save(path, pattern_points("prbs7", "16qam"))
-    path.write_bytes(path.read_bytes()[:kept_bytes])
+    path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(ValueError, match="not a whole"):
         pattern_points(str(path), "16qam")
 

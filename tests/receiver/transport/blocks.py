@@ -1,7 +1,12 @@
 import numpy as np
 
-from receiver.block import Block
+from receiver.block import Block, Frame
 from receiver.modulation import modulation_named
+
+
+def frame(number, payload, total_bytes):
+    offset = number * len(payload)
+    return Frame(number=number, offset=offset, total_bytes=total_bytes, transfer=7, payload=payload)
 
 
 def block(seq=0, count=64, **changes):

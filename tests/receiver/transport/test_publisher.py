@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 import zmq
 
-from receiver.data import Frame
 from receiver.transport.publisher import TOPICS, Publisher
-from tests.receiver.transport.blocks import block
+from tests.receiver.transport.blocks import block, frame
 
 ANY_PORT = "tcp://127.0.0.1:0"
 FLOOD = 600  # blocks of 64 kB: more than the queues and the system's buffers hold together
@@ -60,7 +59,7 @@ def ends(thread):
 
 
 def test_each_topic_has_the_documented_frames(connect):
-    sent = block(frames=[Frame(3, 30, 100, b"ten bytes.")])
+    sent = block(frames=[frame(3, b"ten bytes.", 100)])
     with closing(Publisher(ANY_PORT, wait_for=1)) as publisher:
         socket = connect(publisher, "")
         publisher.wait_for_subscribers()
@@ -73,7 +72,8 @@ def test_each_topic_has_the_documented_frames(connect):
     assert llr[:2] == [b"llr", whole[1]]
     assert len(np.frombuffer(llr[2], "<f4")) == 4 * sent.count
     assert (payload[0], payload[2]) == (b"payload", b"ten bytes.")
-    assert json.loads(payload[1])["offset"] == 30
+    place = {"number": 3, "offset": 30, "length": 10, "total_bytes": 100, "transfer": 7}
+    assert json.loads(payload[1]) == sent.header() | place
     assert (unlocked[0], unlocked[2:]) == (b"block", [b"", b""])
     assert end == [b"end", b'{"snr_db":null}']
 

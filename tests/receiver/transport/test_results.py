@@ -4,10 +4,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from receiver.data import Frame
 from receiver.transport.results import ResultFolder
 from receiver.transport.strict_json import to_json
-from tests.receiver.transport.blocks import block
+from tests.receiver.transport.blocks import block, frame
 
 
 def write(folder, *blocks):
@@ -48,7 +47,7 @@ def test_a_full_disk_leaves_whole_blocks(tmp_path, count):
 
 def test_frames_go_to_their_places_and_holes_are_zeros(tmp_path):
     with closing(ResultFolder(tmp_path, framed=True)) as folder:
-        write(folder, block(frames=[Frame(2, 4, 8, b"ef")]), block(frames=[Frame(0, 0, 8, b"ab")]))
+        write(folder, block(frames=[frame(2, b"ef", 8)]), block(frames=[frame(0, b"ab", 8)]))
     assert (tmp_path / "payload.bin").read_bytes() == b"ab\0\0ef\0\0"
 
 
