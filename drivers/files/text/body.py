@@ -10,7 +10,7 @@ import orjson
 from drivers.errors import CaptureError
 from drivers.files.text.cells import SPACES
 from drivers.files.text.lines import Block
-from drivers.files.text.table import Table, starts_every_row
+from drivers.files.text.table import Table, has_row_labels
 
 _LINES_TAKEN_SINGLY = 32
 _NUMBER_BYTES = b"0123456789+-.eE "
@@ -24,6 +24,8 @@ class Rows:
     line_numbers: np.ndarray
     text_lines: list[int] = field(default_factory=list)
     """Lines that are neither rows nor comments. Each is kept as a row of NaN."""
+    is_unterminated: bool = False
+    """True if they end the file, and its last line had no line end."""
 
 
 def joined(parts: list[Rows]) -> Rows:
@@ -31,6 +33,7 @@ def joined(parts: list[Rows]) -> Rows:
         np.concatenate([part.values for part in parts]),
         np.concatenate([part.line_numbers for part in parts]),
         [line for part in parts for line in part.text_lines],
+        parts[-1].is_unterminated,
     )
 
 
@@ -45,7 +48,7 @@ class BodyParser:
         self._empty_columns = [
             n for n, cell in enumerate(typical) if not (cell or n in table.numeric)
         ]
-        self._has_labels = starts_every_row(table.rows)
+        self._has_labels = has_row_labels(table.rows)
         self._last_cells = [cells[table.numeric[-1]] for cells in table.rows]
         marks = (self._dialect.decimal + self._dialect.delimiter).encode()
         self._to_plain = bytes.maketrans(marks, b". " if marks.endswith(b" ") else b".,")
@@ -117,7 +120,7 @@ class BodyParser:
             rows.append(values or [math.nan] * len(self._columns))
             numbers.append(number)
         values_array = np.array(rows, float).reshape(-1, len(self._columns))
-        return Rows(values_array, np.array(numbers, int), text_lines)
+        return Rows(values_array, np.array(numbers, int), text_lines, block.is_unterminated)
 
     def _row(self, cells: list[str], line_number: int, is_unterminated: bool) -> list[float] | None:
         """The row's values; None for a line of text, such as a footer or a repeated header."""

@@ -24,8 +24,9 @@ _TYPOGRAPHY = str.maketrans("−–", "--", "\u00a0\u202f\u2009'’")
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
+_MICRO = r"μ|[\x80-\xffƒ\ufffd]{1,2}"  # the sign, and what a wrong code page makes of it
 _UNIT = re.compile(
-    rf"(?P<prefix>{'|'.join(_PREFIXES)}|[^\x00-\x7f]{{1,2}})"
+    rf"(?P<prefix>{'|'.join(_PREFIXES)}|{_MICRO})"
     r"(?:(?P<s>s|secs?|seconds?|sekunden?)|(?P<V>v|volts?)|(?P<other>a|amps?|amperes?|w|watts?))"
 )
 
@@ -42,8 +43,13 @@ def parse_unit(text: str) -> Unit | None:
     match = _UNIT.fullmatch(text.strip("()[]<> ").lower())
     if match is None:
         return None
-    # The one prefix outside ASCII is micro, however a code page has mangled it.
-    return Unit(str(match.lastgroup), _PREFIXES.get(match["prefix"], 1e-6))
+    unit = Unit(str(match.lastgroup), _PREFIXES.get(match["prefix"], 1e-6))
+    return unit if unit.quantity == "s" or unit.scale >= 1e-9 else None  # PA is no picoampere
+
+
+def parse_bare_unit(word: str) -> Unit | None:
+    """The same for a word that may as well be a name: mV is a unit, but UV and PS are not."""
+    return None if len(word) == 2 and word[0].isupper() and word.isascii() else parse_unit(word)
 
 
 @dataclass(frozen=True)

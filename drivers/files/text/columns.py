@@ -24,6 +24,7 @@ _BOOKKEEPING = re.compile(
     r"(segment|frame|record|sweep|run|trial|block|channel)(no|number|index|id)?"
     r"|date|status|flags?|markers?\d*|events?|comments?|notes?|valid|overflow|overrange"
 )
+_FREQUENCY = re.compile(r"(f|freq|frequency)?[kmg]?hz|freq|frequency")
 _IQ_PARTS = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
@@ -69,9 +70,20 @@ def assign_roles(
         _take_time(roles, column, headings[column], values[:, column], has_given_rate)
         if not all(_same(values[:, time], values[:, column]) for time in times):
             roles.warnings.append("its time columns differ; the first is used for all channels")
+    if roles.clock is not None:
+        _refuse_spectrum(headings[roles.clock])
     if not roles.channels:
         raise CaptureError("has no column of samples beside its time")
     return roles
+
+
+def without_false_seconds(heading: Heading, values: np.ndarray) -> Heading:
+    """The S of `Probe (S)` is no unit if the column goes up and down, as no time does."""
+    if not _is_in_seconds(heading) or _has_name_of_time(heading):
+        return heading
+    steps = np.diff(values)
+    fewer, more = sorted([(steps > 0).sum(), (steps < 0).sum()])
+    return Heading(heading.whole_name) if 3 * fewer > more else heading
 
 
 def is_iq(names: Sequence[str]) -> bool:
@@ -102,8 +114,17 @@ def _is_in_seconds(heading: Heading) -> bool:
 
 
 def is_named_time(heading: Heading) -> bool:
-    name = re.sub(r"[(\[].*", "", heading.name)
-    return _is_in_seconds(heading) or _TIME.fullmatch(plain(name)) is not None
+    return _is_in_seconds(heading) or _has_name_of_time(heading)
+
+
+def _has_name_of_time(heading: Heading) -> bool:
+    name = plain(re.sub(r"[(\[].*", "", heading.name))
+    return _TIME.fullmatch(name) is not None
+
+
+def _refuse_spectrum(clock: Heading) -> None:
+    if any(_FREQUENCY.fullmatch(plain(text)) for text in (clock.name, clock.unit_text)):
+        raise CaptureError("holds a spectrum, not a waveform: its rows are frequencies")
 
 
 def _is_named_index(heading: Heading) -> bool:
@@ -147,8 +168,6 @@ def _take_time(
     roles: Roles, column: int, heading: Heading, stamps: np.ndarray, has_given_rate: bool
 ) -> None:
     label = f"column {heading.name!r}" if heading.name else "its time column"
-    if re.fullmatch(r"[kmg]?hz", heading.unit_text.lower()):
-        raise CaptureError(f"holds a spectrum ({label} is in {heading.unit_text}), not a waveform")
     seconds = heading.unit.scale if heading.unit and _is_in_seconds(heading) else 1.0
     stated_s = roles.interval_s
     axis = fit_time_axis(stamps, stated_s and stated_s / seconds)

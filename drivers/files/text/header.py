@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from drivers.files.naming import plain
-from drivers.files.text.cells import SPACES, Dialect, Unit, parse_unit
+from drivers.files.text.cells import SPACES, Dialect, Unit, parse_bare_unit, parse_unit
 from drivers.files.text.table import Table
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]+|//) *")
@@ -23,6 +23,8 @@ class Heading:
     unit: Unit | None = None
     unit_text: str = ""
     """As it was written, known or not."""
+    whole_name: str = ""
+    """The name before any unit was taken out of it."""
 
 
 def without_comment_mark(line: str) -> str:
@@ -54,7 +56,8 @@ def _names_and_units(table: Table, above: Sequence[str]) -> tuple[list[str], lis
     """The two rows, in either order, among the last lines above the table."""
     names: list[str] = []
     units: list[str] = []
-    for line in [line for line in above if re.search(r"\w", line)][:-4:-1]:
+    last_lines = [line for line in above if re.search(r"\w", line)][-3:]
+    for line in reversed(last_lines):
         cells = _aligned_cells(without_comment_mark(line), table)
         own = [cells[column] for column in table.numeric]
         if not units and _are_units(own):
@@ -103,7 +106,7 @@ def _are_units(cells: Sequence[str]) -> bool:
     """True for a row such as Second,Volt or (ms),(mV); not for channels called A and B."""
     channels = [cell for cell in cells[1:] or cells if cell]
     is_bracketed = [cell[0] in "([" and cell[-1] in ")]" for cell in channels]
-    units = [parse_unit(cell) for cell in channels]
+    units = [parse_bare_unit(cell) for cell in channels]
     if not any(is_bracketed) and not any(unit and unit.quantity == "V" for unit in units):
         return False
     return all(unit or bracketed for unit, bracketed in zip(units, is_bracketed, strict=True))
@@ -116,9 +119,9 @@ def _are_names(cells: Sequence[str], table: Table, first_cell: str) -> bool:
     if table.numeric[0] == 1 and first_cell and plain(first_cell) in _UNIT_KEYS + _TIME_UNIT_KEYS:
         return False
     numbers = [cell for cell in channels if table.dialect.is_number(cell)]
-    return all(re.fullmatch(r"\d\d?", cell) for cell in numbers) and (
-        len(set(numbers)) == len(numbers) and not any(re.search(r"\d[/:]\d", c) for c in channels)
-    )
+    are_input_numbers = all(re.fullmatch(r"\d\d?", cell) for cell in numbers)
+    has_date_or_time = any(re.search(r"\d[/:]\d", cell) for cell in channels)
+    return are_input_numbers and len(set(numbers)) == len(numbers) and not has_date_or_time
 
 
 def _values(settings: Sequence[Sequence[str]], keys: Sequence[str]) -> list[str]:
@@ -140,15 +143,16 @@ def _setting_for_each_channel(
 
 
 def _heading(name: str, unit_below: str, unit_in_settings: str) -> Heading:
-    unit_text = unit_below
+    whole_name, unit_text = name, unit_below
     if match := _NAME_AND_UNIT.fullmatch(name):
         inside = match[2] or match[3] or match[4] or ""
         unit_text = unit_text or inside
         name = match[1] if parse_unit(inside) else name
     elif (match := _UNIT_SUFFIX.fullmatch(name)) and parse_unit(match[1]):
-        if len(match[1]) > 1 or re.match(r"(t|time\w*)[_ -]", name, re.I):  # not the A of probe_a
+        is_time = re.match(r"(t|time\w*)[_ -]", name, re.I)
+        if is_time or (len(match[1]) > 1 and parse_bare_unit(match[1])):  # not the A of probe_a
             unit_text = unit_text or match[1]
-    elif len(name) > 1 and (unit := parse_unit(name)) and unit.quantity != "other":
+    elif len(name) > 1 and (unit := parse_bare_unit(name)) and unit.quantity != "other":
         unit_text = unit_text or name
     unit_text = unit_text or unit_in_settings
-    return Heading(name, parse_unit(unit_text), unit_text.strip("()[] "))
+    return Heading(name, parse_unit(unit_text), unit_text.strip("()[] "), whole_name)

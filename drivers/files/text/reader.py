@@ -1,6 +1,5 @@
 """Join the steps that read a text file."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,18 +10,19 @@ import numpy as np
 from drivers.errors import CaptureError
 from drivers.files.capture import Capture, OpenFile, cut_off, marks, rate_from_interval
 from drivers.files.joining import as_iq
-from drivers.files.naming import choose, listing
+from drivers.files.naming import choose, listing, plain
 from drivers.files.text import columns, header, settings
 from drivers.files.text.body import BodyParser, Rows, joined
-from drivers.files.text.cells import Unit, is_time_of_day, parse_unit
+from drivers.files.text.cells import Dialect, Unit, is_time_of_day, parse_unit
 from drivers.files.text.header import Heading
 from drivers.files.text.lines import Block, read_blocks
 from drivers.files.text.table import Table, find_table
 from drivers.files.timebase import Segmenter
 from drivers.layout import numbered_channels
-from drivers.source import Chunk
+from drivers.source import MAX_CHANNELS, Chunk
 
 _BLOCKS_READ_AHEAD = 6  # enough rows for an exact rate, even from coarse times
+_COMPLEX_NUMBER = re.compile(r"[\d.eE+-]*\d[ij]")
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,10 @@ def read_text(file: OpenFile) -> Capture:
     layout = _find_layout(ahead[0], file.options.channels)
     first = joined([layout.parser.parse(block) for block in [layout.first_rows, *ahead[1:]]])
     has_given_rate = file.options.sample_rate_hz is not None
-    roles = columns.assign_roles(layout.headings, first.values, layout.interval_s, has_given_rate)
-    names = _choose_channels(roles, layout.headings, file.options.variable)
-    units = [layout.headings[column].unit for column in roles.channels]
+    headings = list(map(columns.without_false_seconds, layout.headings, first.values.T))
+    roles = columns.assign_roles(headings, first.values, layout.interval_s, has_given_rate)
+    names = _choose_channels(roles, headings, file.options.variable)
+    units = [headings[column].unit for column in roles.channels]
     scales = tuple(unit.scale if unit else 1.0 for unit in units)
     reader = _Reader(layout, roles, scales if set(scales) != {1.0} else None)
     whole_rows = int(reader.whole(first).sum())
@@ -59,7 +60,7 @@ def read_text(file: OpenFile) -> Capture:
         names,
         rate_from_interval(roles.interval_s),
         round(whole_rows * file.size_bytes / file.stream.tell()),
-        reader.chunks(first, blocks, ahead[-1].is_unterminated),
+        reader.chunks(first, blocks),
         (*layout.warnings, *roles.warnings),
         start_s=roles.start_s,
         total_is_estimated=True,
@@ -75,6 +76,7 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
     stated = settings.setting_rows(table, lines)
     headings = header.read_headings(table, lines[: table.start], stated)
     table = _with_sparse_columns(table, headings, lines)
+    _refuse_hidden_channels(table, headings, int(head.line_numbers[table.start]))
     width = max(*headings, *(column for column, cell in enumerate(table.rows[0]) if cell)) + 1
     warnings = [
         f"line {head.line_numbers[index]} holds numbers, but is taken as part of the header"
@@ -84,14 +86,33 @@ def _find_layout(head: Block, stated_channels: int | None) -> _Layout:
         warnings.append(f"not taken as a channel, for lack of numbers: {listing(unread)}")
     header_bytes = sum(len(line) + 1 for line in head.text.split(b"\n", table.start)[:-1])
     return _Layout(
-        BodyParser(table, width),
-        _with_stated_units(table, headings, header.stated_time_unit(stated)),
-        head.split_at(header_bytes)[1],
-        settings.stated_interval_s(stated, table.dialect),
-        settings.stated_length(stated, table.dialect),
-        settings.is_stated_complex(stated),
-        warnings,
+        parser=BodyParser(table, width),
+        headings=_with_stated_units(table, headings, header.stated_time_unit(stated)),
+        first_rows=head.split_at(header_bytes)[1],
+        interval_s=settings.stated_interval_s(stated, table.dialect),
+        length=settings.stated_length(stated, table.dialect),
+        is_complex=settings.is_stated_complex(stated),
+        warnings=warnings,
     )
+
+
+def _refuse_hidden_channels(table: Table, headings: dict[int, Heading], first_line: int) -> None:
+    """Layouts in which the columns of plain numbers are not the channels."""
+    for column, cells in enumerate(zip(*table.rows, strict=False)):
+        name = plain(headings.get(column, Heading()).name)
+        if name in ("channel", "ch") and 1 < len(set(cells)) <= min(MAX_CHANNELS, len(cells) / 4):
+            cause = "lists the channels one under another; save one column a channel"
+        elif not name and column not in table.numeric and _are_wrapped(cells, table.dialect):
+            cause = f"cells like {cells[0][:30]!r} are not plain real numbers; save them as such"
+        else:
+            continue
+        raise CaptureError(f"from line {first_line} on, column {column + 1}: {cause}")
+
+
+def _are_wrapped(cells: Sequence[str], dialect: Dialect) -> bool:
+    """True for numbers such as `[1.5`, `1.5;` and `(1+2j)`."""
+    bare = (cell.strip("[](){};") for cell in cells)
+    return all(dialect.is_number(cell) or _COMPLEX_NUMBER.fullmatch(cell) for cell in bare)
 
 
 def _with_sparse_columns(table: Table, headings: dict[int, Heading], lines: Sequence[str]) -> Table:
@@ -155,20 +176,20 @@ class _Reader:
         self._warned: set[str] = set()
 
     def whole(self, rows: Rows) -> np.ndarray:
+        """For each row, whether it has its time and a value for every channel."""
         missing = np.isnan(rows.values)
         if not missing.any():
             return np.ones(len(missing), bool)
         return ~missing[:, [self._clock, *self._roles.channels]].any(axis=1)
 
-    def chunks(self, first: Rows, blocks: Iterator[Block], is_cut: bool) -> Iterator[Chunk]:
+    def chunks(self, first: Rows, blocks: Iterator[Block]) -> Iterator[Chunk]:
         warnings: list[str] = []
-        parsed = ((self._layout.parser.parse(block), block.is_unterminated) for block in blocks)
-        for rows, is_cut in chain([(first, is_cut)], parsed):  # noqa: B007, B020 - the last counts
+        for rows in chain([first], map(self._layout.parser.parse, blocks)):
             warnings += self._skipped_lines(rows)
             for chunk in self._cut(rows):
                 yield replace(chunk, warnings=(*chunk.warnings, *warnings))
                 warnings = []
-        if warnings := [*warnings, *self._at_the_end(is_cut)]:
+        if warnings := [*warnings, *self._at_the_end(rows.is_unterminated)]:
             nothing = np.empty((0, len(self._roles.channels)))
             yield marks(starts_segment=False, warnings=tuple(warnings), samples=nothing)
 
@@ -199,11 +220,8 @@ class _Reader:
     def _at_the_end(self, is_unterminated: bool) -> Iterator[str]:
         if self._segmenter.unread_rows:
             yield f"its last {self._segmenter.unread_rows} row(s) lack a value and are left out"
-        if self._row_count < (self._layout.length or -math.inf):
-            assert self._layout.length
+        stated = self._layout.length or 0
+        if self._row_count < stated:
             if is_unterminated:
-                raise cut_off(self._row_count, self._layout.length, "rows")
-            yield (
-                f"it has {self._row_count:,} rows but states {self._layout.length:,}; "
-                "it may be cut off"
-            )
+                raise cut_off(self._row_count, stated, "rows")
+            yield f"it has {self._row_count:,} rows but states {stated:,}; it may be cut off"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from drivers.files.text.cells import Dialect, parse_unit
@@ -10,17 +10,27 @@ from drivers.files.text.header import without_comment_mark
 from drivers.files.text.table import Table
 
 _ROWS_WITH_SETTINGS_BESIDE = 50
-_RATE = r"sampl(?:e|ing).?(?:rate|freq(?:uency)?)|acquisition.rate|abtastrate|fs|^rate"
+_RATE = (
+    r"sampl(?:e|ing).?(?:rate|freq(?:uency)?)|acquisition.rate|abtastrate|^rate"
+    r"|fs(?=[ ]?[:=])|(?<!\d)(?<!\d[ ])fs"  # not the femtoseconds of a pulse
+)
 _INTERVAL = (
     r"sampl(?:e|ing).?(?:interval|period)|time.?(?:interval|step|increment)|x.?inc(?:rement)?"
     r"|x.?delta|delta.?[xt]|hresolution|t.?inc|dt|^increment|^interval"
 )
 _LENGTH = r"record.?length|segment.?size|^block.?size|^samples|^(?:x|num.?)?points"
-_VALUE = (
-    r"(?<![a-z])(?:{key})(?:[ _]*[(\[]?(?:in )?(?P<before>[^\W\d_]+(?:/s)?)[)\]]?)?[\s:=]+"
-    r"(?P<value>\+?\.?\d(?:[\d.,'\u00a0]| (?=\d{{3}}\b))*(?:e[+-]?\d+)?)\s*(?P<after>[^\s\d,;)]*)"
-)
-_RATE_UNIT = re.compile(r"([kmg]?)(?:hz|sa?(?:mples)?/s(?:ec)?|sa?ps)|([kmg])")
+_SETTING = r"""
+    (?<![a-z]) (?:{key})
+    (?: [ _]* (?P<bracket>[(\[])? (?:in[ ])? (?P<before>[^\W\d_]+(?:/s)?) [)\]]? )?  # a unit
+    [\s:=]+
+    (?P<value> \+? \.? \d (?: [\d.,'\u00a0] | [ ](?=\d{{3}}\b) )* (?:e[+-]?\d+)? )
+    (?: [ ]+ \w+ [ ]? [:=] | (?P<gap>\s*) (?P<after>[^\s\d,;)]*) )  # the next key, or a unit
+"""
+_RATE_UNIT = re.compile(r"(kilo|mega|giga|k|m|g|)(?:|hz|hertz|sa?|sa?ps|\w+/s(?:ec)?)")
+_COMMA_IN_A_NUMBER = re.compile(r"(?<=\d)\t(?=\d{3}\b|\d\d? ?\w?(?:Hz|Sa?/s|s)\b)")
+
+UnitScale = Callable[[str], float | None]
+"""What a unit stands for, or None if it is not known."""
 
 
 def setting_rows(table: Table, lines: Sequence[str]) -> list[list[str]]:
@@ -44,22 +54,16 @@ def setting_rows(table: Table, lines: Sequence[str]) -> list[list[str]]:
 
 def stated_interval_s(settings: Sequence[Sequence[str]], dialect: Dialect) -> float | None:
     """A stated interval outranks a stated rate: that may be the ADC's, before decimation."""
-    interval_s = rate_hz = None
-    if found := _find(settings, _INTERVAL, dialect):
-        unit = parse_unit(found[1])
-        interval_s = found[0] * (unit.scale if unit else 1)
-    if found := _find(settings, _RATE, dialect):
-        prefix = _RATE_UNIT.fullmatch(found[1].lower())
-        letter = (prefix[1] or prefix[2] or "") if prefix else ""
-        rate_hz = found[0] * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[letter]
+    interval_s = _find(settings, _INTERVAL, dialect, _seconds_in)
+    rate_hz = _find(settings, _RATE, dialect, _hertz_in)
     if rate_hz and (not interval_s or math.isclose(interval_s * rate_hz, 1, rel_tol=1e-3)):
         return 1 / rate_hz
     return interval_s
 
 
 def stated_length(settings: Sequence[Sequence[str]], dialect: Dialect) -> int | None:
-    found = _find(settings, _LENGTH, dialect)
-    return round(found[0]) if found else None
+    length = _find(settings, _LENGTH, dialect, lambda _unit: 1)
+    return round(length) if length else None
 
 
 def is_stated_complex(settings: Sequence[Sequence[str]]) -> bool:
@@ -70,22 +74,44 @@ def is_stated_complex(settings: Sequence[Sequence[str]]) -> bool:
     )
 
 
+def _seconds_in(text: str) -> float | None:
+    unit = parse_unit(text) or parse_unit(text + "s")  # 400n is 400 ns
+    return unit.scale if unit and unit.quantity == "s" else None
+
+
+def _hertz_in(text: str) -> float | None:
+    match = _RATE_UNIT.fullmatch(text.strip("([] ").lower())
+    return {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[1][:1]] if match else None
+
+
 def _find(
-    settings: Sequence[Sequence[str]], key: str, dialect: Dialect
-) -> tuple[float, str] | None:
-    """The first value above zero that follows the key, and its unit."""
-    pattern = re.compile(_VALUE.format(key=key), re.I)
+    settings: Sequence[Sequence[str]], key: str, dialect: Dialect, scale_of: UnitScale
+) -> float | None:
+    """The first value above zero that follows the key, in the base unit."""
+    pattern = re.compile(_SETTING.format(key=key), re.I | re.VERBOSE)
     for cells in settings:
         line = "\t".join(cells)
         if dialect.delimiter == "," and re.search(r"[:=]", cells[0] if cells else ""):
-            line = re.sub(r"(?<=\d)\t(?=\d{3}\b)", "", line)  # 1,000,000 is not three cells
+            line = _COMMA_IN_A_NUMBER.sub(",", line)  # 1,000,000 and 2,5 MHz are one cell each
         if match := pattern.search(line):
-            text = match["value"].replace(" ", "").rstrip(".,")
-            if dialect.decimal == "." and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-                text = text.replace(",", "")
-            value = dialect.number(text) or Dialect(";", ",").number(text)
-            if value and 0 < value < math.inf:
-                units = [unit for unit in (match["after"], match["before"]) if unit]
-                known = (u for u in units if parse_unit(u) or _RATE_UNIT.fullmatch(u.lower()))
-                return value, next(known, "")
+            value, scale = _number(match["value"], dialect), _scale(match, scale_of)
+            if value and scale and 0 < value < math.inf:
+                return value * scale
     return None
+
+
+def _number(text: str, dialect: Dialect) -> float | None:
+    text = text.replace(" ", "").rstrip(".,")
+    if dialect.decimal == "." and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        text = text.replace(",", "")
+    return dialect.number(text) or Dialect(";", ",").number(text)
+
+
+def _scale(setting: re.Match[str], scale_of: UnitScale) -> float | None:
+    """None if something stands where only a unit can, and is none: no rate beats a wrong one."""
+    after, before = setting["after"], setting["before"]
+    if after and (scale_of(after) or "\t" not in setting["gap"]):
+        return scale_of(after)
+    if before and (scale_of(before) or setting["bracket"]):
+        return scale_of(before)
+    return 1

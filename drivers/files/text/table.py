@@ -38,7 +38,10 @@ def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
     dialect = max(_DIALECTS, key=lambda dialect: _score(dialect, sample))
     numeric, rows = _typical_rows(dialect, sample)
     if not numeric or (numeric[0] == 1 and _are_settings(rows)):
-        raise CaptureError("is text, but holds no table of numbers; it may be cut off")
+        raise CaptureError(
+            f"is text, but holds no table of numbers; it may be cut off, or its rows are not "
+            f"plain real numbers, like {lines[-1].strip()[:40]!r}"
+        )
     if numeric[-1] >= MAX_COLUMNS:
         raise CaptureError(
             f"has {numeric[-1] + 1:,} columns, past the limit of {MAX_COLUMNS}; "
@@ -52,7 +55,7 @@ def find_table(lines: Sequence[str], stated_channels: int | None) -> Table:
     return Table(dialect, numeric, start, rows, stray_lines)
 
 
-def starts_every_row(rows: Sequence[Sequence[str]]) -> bool:
+def has_row_labels(rows: Sequence[Sequence[str]]) -> bool:
     """False if the first column is empty in rows, so that a line which fills it is a setting."""
     return all(cells[0] for cells in rows)
 
@@ -89,7 +92,8 @@ def _score(dialect: Dialect, sample: Sequence[str]) -> int:
 def _first_row(
     dialect: Dialect, numeric: Columns, rows: list[list[str]], lines: Sequence[str]
 ) -> tuple[int, list[int]]:
-    has_labels = starts_every_row(rows)
+    """The index of the first row, and those of the header's lines that look like rows."""
+    has_labels = has_row_labels(rows)
     has_fractions = any(re.search(r"[.,e]", cells[column]) for cells in rows for column in numeric)
 
     def is_row(line: str, is_first: bool) -> bool:
@@ -153,18 +157,17 @@ def _commas_are_decimal(
     if not all(re.fullmatch(rf"{pair}(,{pair})*", ",".join(cells)) for cells in rows):
         return False
     fractions = [cell for cells in rows for cell in cells[1::2]]
-    has_signs_of_it = any(re.match(r"0\d|\d+[eE]", cell) for cell in fractions) or any(
-        "-0" in cells for cells in rows
-    )
+    has_minus_zero = any("-0" in cells for cells in rows)
+    looks_decimal = has_minus_zero or any(re.match(r"0\d|\d+[eE]", cell) for cell in fractions)
     if len(rows[0]) > 2:
-        if has_signs_of_it:
+        if looks_decimal:
             raise CaptureError(
                 f"uses commas both in and between its numbers ({','.join(rows[0])}); "
                 "export it with semicolons or with decimal points"
             )
         return False
-    if has_signs_of_it or stated_channels:
-        return has_signs_of_it or stated_channels == 1
+    if looks_decimal or stated_channels:
+        return looks_decimal or stated_channels == 1
     if len(set(map(len, fractions))) > 1 and any(re.fullmatch(r"\d+0", cell) for cell in fractions):
         return False  # fractions are either all of one length, or end in no zero
     firsts = [int(cells[0]) for cells in rows[:8]]

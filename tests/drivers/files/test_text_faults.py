@@ -144,6 +144,12 @@ def test_uneven_times_are_refused_unless_the_rate_is_given(tmp_path):
         (["12,34", "7,15", "9,88"], "two whole numbers or one"),
         (["0,012,1,5", "0,013,1,75", "0,014,1,25"], "commas both in and between"),
         (["Frequency (Hz),dBm", *(f"{n}000,-{n % 7}.5" for n in range(1, 30))], "a spectrum"),
+        (["freq_hz,dBm", *(f"{n},-{n % 7}.5" for n in range(30))], "a spectrum"),
+        (["(1.5+2j)"] * 9, r"not plain real numbers, like '\(1.5\+2j\)'"),
+        (["0.5,(1.5+2j),2.5"] * 9, "column 2: .* not plain real numbers"),
+        (["[0.5, 1.5, 2.5, 3.5]"] * 9, "line 1 on, column 1: .* not plain real numbers"),
+        (["0.5 1.5 2.5;"] * 9, "column 3: .* not plain real numbers"),
+        (["Channel,Value", *["CH1,0.5", "CH2,1.5"] * 9], "one under another"),
     ],
 )
 def test_what_is_no_capture_is_refused_with_the_cause(tmp_path, monkeypatch, lines, cause):

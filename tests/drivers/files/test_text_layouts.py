@@ -131,6 +131,16 @@ LAYOUTS = {
         ("C1", "C2"),
         RATE_HZ,
     ),
+    "initials": ("t,PS,UV\n", "{t},{a},{b}", ("PS", "UV"), RATE_HZ),
+    "initials, no time": ("PS,PV\n", "{a},{b}", ("PS", "PV"), None),
+    "letters that are no units": (
+        "t,PD (S),ref_ps\n",
+        "{t},{a},{b}",
+        ("PD (S)", "ref_ps"),
+        RATE_HZ,
+    ),
+    "other alphabets": ("t,ΔV,参考V\n", "{t},{a},{b}", ("ΔV", "参考V"), RATE_HZ),
+    "capital units": ("TIME,P,R\nMS,MV,V\n", "{ms},{ma:.1f},{b}", ("P", "R"), RATE_HZ),
     "bare": ("", "{a},{b}", ("CH1", "CH2"), None),
 }
 
@@ -200,3 +210,26 @@ def test_an_assumed_time_column_is_announced_and_can_be_overruled(tmp_path):
     path.write_text("".join(rows("{ms},{a},{b}")))
     assert "taken as time in seconds" in read(path).warnings
     assert read(path, sample_rate_hz=RATE_HZ).rate_hz == RATE_HZ
+
+
+@pytest.mark.parametrize(
+    ("setting", "rate_hz"),
+    [
+        ("Sample rate: 2.5 Msamp/s", RATE_HZ),
+        ("Sample rate: 2.5 megahertz", RATE_HZ),
+        ("Sample rate: 2,5 MHz", RATE_HZ),
+        ("Sample rate (MSa),2.5", RATE_HZ),
+        ("Sample rate,2500000,Gain,10", RATE_HZ),
+        ("Sample Interval,400n", RATE_HZ),
+        ("N=300 fs=2.5e6 gain=10", RATE_HZ),
+        ("Sample rate = 2.5*10^6", None),
+        ("dt = 1/2500000", None),
+        ("Interval: 5 min", None),
+        ("Interval (min): 5", None),
+        ("Pulses: 100 fs, 80 MHz", None),
+    ],
+)
+def test_a_stated_rate_is_read_rightly_or_not_at_all(tmp_path, setting, rate_hz):
+    path = tmp_path / "export.csv"
+    path.write_text(f"# {setting}\np,r\n" + "".join(rows("{a},{b}")))
+    assert read(path).rate_hz == rate_hz
