@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.errors import CaptureError
-from drivers.files.capture import Capture, continuation
+from drivers.files.capture import Capture, continuation, marks
 from drivers.layout import numbered_channels
 from drivers.source import Chunk
 
@@ -36,7 +36,7 @@ def as_channels(captures: Sequence[Capture], file_names: Sequence[str]) -> Captu
     return replace(
         captures[0],
         channel_names=tuple(names) if len(set(names)) == len(names) else numbered,
-        chunks=_in_step([capture.chunks for capture in captures], file_names),
+        chunks=_in_step([capture.chunks for capture in captures], file_names, len(names)),
     )
 
 
@@ -58,14 +58,18 @@ def _mismatch(file_names: Sequence[str], index: int, fault: str) -> CaptureError
     )
 
 
-def _in_step(streams: Sequence[Iterator[Chunk]], file_names: Sequence[str]) -> Iterator[Chunk]:
+def _in_step(
+    files: Sequence[Iterator[Chunk]], file_names: Sequence[str], channels: int
+) -> Iterator[Chunk]:
+    last_warnings: list[str] = []
+    streams = [_without_empty_chunks(chunks, last_warnings) for chunks in files]
     heads = [next(stream, None) for stream in streams]
     while parts := [head for head in heads if head is not None]:
         if len(parts) < len(heads):
             raise _mismatch(file_names, heads.index(None), "is shorter than")
-        starts = [part.starts_segment for part in parts]
-        if any(starts) != all(starts):
-            raise _mismatch(file_names, starts.index(True), "has a gap that is not in")
+        gaps = [(part.starts_segment, part.dropped_samples) for part in parts]
+        if len(set(gaps)) > 1:
+            raise _mismatch(file_names, gaps.index(max(gaps)), "has a gap that is not in")
         count = min(len(part.samples) for part in parts)
         yield _merged(parts, count)
         heads = [
@@ -74,6 +78,21 @@ def _in_step(streams: Sequence[Iterator[Chunk]], file_names: Sequence[str]) -> I
             else next(stream, None)
             for part, stream in zip(parts, streams, strict=True)
         ]
+    if last_warnings:
+        nothing = np.empty((0, channels))
+        yield marks(samples=nothing, starts_segment=False, warnings=tuple(last_warnings))
+
+
+def _without_empty_chunks(chunks: Iterator[Chunk], last_warnings: list[str]) -> Iterator[Chunk]:
+    """What an empty chunk says goes to the next one, or at the end into `last_warnings`."""
+    warnings: tuple[str, ...] = ()
+    dropped = 0
+    for chunk in chunks:
+        warnings, dropped = warnings + chunk.warnings, dropped + chunk.dropped_samples
+        if len(chunk.samples):
+            yield replace(chunk, warnings=warnings, dropped_samples=dropped)
+            warnings, dropped = (), 0
+    last_warnings += warnings
 
 
 def _merged(parts: Sequence[Chunk], count: int) -> Chunk:
@@ -104,8 +123,10 @@ def as_iq(capture: Capture) -> Capture:
         if np.iscomplexobj(chunk.samples):
             raise CaptureError("the samples are complex already; leave out --iq")
         samples = np.ascontiguousarray(chunk.volts()).view(np.complex128)
+        are_codes = chunk.volts_per_code is None and chunk.offset_volts is None
+        rails = chunk.rails if are_codes and math.isfinite(chunk.rails[1]) else None
         return replace(
-            chunk, samples=samples, volts_per_code=None, offset_volts=None, clip_codes=None
+            chunk, samples=samples, volts_per_code=None, offset_volts=None, clip_codes=rails
         )
 
     names = numbered_channels(len(capture.channel_names) // 2)

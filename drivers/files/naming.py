@@ -32,12 +32,16 @@ def choose(variable: str, names: Sequence[str]) -> list[str]:
     chosen: list[str] = []
     for wanted in [variable] if variable in names else variable.split(","):
         wanted = wanted.strip().strip("/")
-        found = (
-            [name for name in names if name == wanted]
-            or [name for name in names if name.startswith(wanted + "/")]
-            or [name for name in names if name.endswith("/" + wanted)][:1]
-        )
-        if not found:
-            raise CaptureError(f"has no {wanted!r}; give --variable one of {listing(names)}")
-        chosen += found
+        members = [name for name in names if name.startswith(wanted + "/")]
+        chosen += [wanted] if wanted in names else members or [_in_any_group(wanted, names)]
     return chosen
+
+
+def _in_any_group(wanted: str, names: Sequence[str]) -> str:
+    found = [name for name in names if name.endswith("/" + wanted)]
+    if len(found) != 1:
+        fault = "more than one" if found else "no"
+        raise CaptureError(
+            f"has {fault} {wanted!r}; give --variable one of {listing(found or names)}"
+        )
+    return found[0]

@@ -211,6 +211,48 @@ def test_24_bit_wav_plain_and_extensible(tmp_path):
     np.testing.assert_array_equal(read(tmp_path / "x.wav").codes, codes)
 
 
+def rf64_header(data_bytes):
+    sizes = struct.pack("<QQQI", (72 + data_bytes) % 2**64, data_bytes, data_bytes // 8, 0)
+    layout = struct.pack("<HHIIHH", 1, 4, 48000, 384000, 8, 16)
+    return b"RF64\xff\xff\xff\xffWAVEds64\x1c\0\0\0%bfmt \x10\0\0\0%bdata\xff\xff\xff\xff" % (
+        sizes,
+        layout,
+    )
+
+
+def test_rf64_reads_as_scipy_reads_it(tmp_path):
+    path = tmp_path / "x.wav"
+    path.write_bytes(rf64_header(CODES.nbytes) + CODES.tobytes())
+    np.testing.assert_array_equal(wavfile.read(path)[1], CODES)
+    np.testing.assert_array_equal(read(path).codes, CODES)
+
+    path.write_bytes(rf64_header(2**64 - 1) + CODES.tobytes())
+    assert "states no length" in read(path).warnings
+    path.write_bytes(rf64_header(2**33) + CODES.tobytes())
+    with pytest.raises(CaptureError, match="of the 1,073,741,824 samples"):
+        read(path)
+
+
+def test_a_wav_is_read_past_a_stale_length_but_not_into_its_tags(tmp_path):
+    path = tmp_path / "x.wav"
+    wavfile.write(path, 48000, CODES[:100])
+    start = path.read_bytes()
+    path.write_bytes(start + CODES[100:].tobytes())
+    np.testing.assert_array_equal(read(path).codes, CODES)
+    assert "more than its stated 100 samples" in read(path).warnings
+
+    path.write_bytes(start + b"LIST" + struct.pack("<I", 400) + bytes(400))
+    np.testing.assert_array_equal(read(path).codes, CODES[:100])
+
+
+def test_a_name_that_is_in_two_groups_must_be_given_in_full(tmp_path):
+    scipy.io.savemat(
+        tmp_path / "x.mat", {"dark": {"probe": CODES[:, 0]}, "lit": {"probe": CODES[:, 1]}}
+    )
+    with pytest.raises(CaptureError, match=r"more than one 'probe'.* dark/probe, lit/probe"):
+        read(tmp_path / "x.mat", variable="probe")
+
+
 def test_raw_files_need_their_layout(tmp_path):
     (CODES - 60).astype(">i2").tofile(tmp_path / "x.bin")
     np.testing.assert_array_equal(

@@ -67,6 +67,26 @@ def test_channels_with_different_gaps_or_ends_are_refused(tmp_path):
         read([tmp_path / "long", tmp_path / "short"], as_channels=True)
 
 
+def test_channels_whose_gaps_differ_in_length_are_refused(tmp_path):
+    for name, lost in (("a", 1), ("b", 50)):
+        steps = np.arange(500) + lost * (np.arange(500) >= 200)
+        np.savetxt(tmp_path / name, np.column_stack([steps * 1e-6, CODES[:, 0]]), header="Time p")
+    with pytest.raises(CaptureError, match="b has a gap"):
+        read([tmp_path / "a", tmp_path / "b"], as_channels=True)
+
+
+def test_a_warning_at_the_end_of_one_channel_does_not_make_it_longer(tmp_path):
+    np.savetxt(tmp_path / "a", CODES[:, 0], header="p")
+    np.savetxt(tmp_path / "b", CODES[:, 1], header="r", footer="End of data", comments="")
+    contents = read([tmp_path / "a", tmp_path / "b"], as_channels=True)
+    np.testing.assert_array_equal(contents.volts, CODES[:, :2])
+    assert "b: its last 1 row" in contents.warnings
+
+
+def test_pairs_of_codes_keep_their_rails(tmp_path):
+    assert read(wav(tmp_path / "a", CODES), iq=True).chunks[0].rails == (-32768, 32767)
+
+
 def test_channels_from_different_triggers_are_noticed(tmp_path):
     for name, start in (("a", 0), ("b", 40)):
         table = np.column_stack([(start + np.arange(500)) * 1e-6, CODES[:, 0]])
