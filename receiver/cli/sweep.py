@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from drivers.extras import MissingExtra, require
 from receiver.cli.batch.jobs import job_options, map_jobs, usable_cores
 from receiver.cli.batch.spreadsheet import as_csv, write_csv
 from receiver.cli.display.terminal import show, show_json, warn
@@ -21,7 +22,6 @@ from receiver.cli.flags.simulator import (
     seed_option,
 )
 from receiver.cli.flags.values import PATH, Count, Quantity
-from receiver.extras import require
 from receiver.settings import ARCHITECTURES, BLOCK_RANGE, COMBINERS, MODULATIONS
 
 if TYPE_CHECKING:
@@ -212,7 +212,7 @@ class _Folder:
                     raise ValueError(f"{file} exists: choose another --out, or add --overwrite")
         try:
             self._draws = bool(require("matplotlib", "plots"))
-        except ImportError as error:
+        except MissingExtra as error:
             self._draws = False
             warn(f"there will be tables but no figures: {error}")
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from drivers.extras import require
 from receiver.cli.display.errors import explain
 from receiver.cli.display.terminal import say
 from receiver.cli.flags.declare import subcommand
-from receiver.extras import require
 from receiver.transport.endpoint import DEFAULT_ENDPOINT, full_endpoint
 from receiver.view import USUAL_PORT
 

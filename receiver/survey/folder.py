@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from receiver.extras import require
+from drivers.extras import MissingExtra, require
 from receiver.survey.calibration_file import calibration_document
 from receiver.survey.report import report_page
 from receiver.survey.survey import Survey
@@ -62,7 +62,7 @@ def write_folder(
 def _plates(survey: Survey, warn: Callable[[str], None]) -> dict[str, Any]:
     try:
         require("matplotlib", "plots")
-    except ImportError as error:
+    except MissingExtra as error:
         warn(f"the report has no figures, since {error}")
         return {}
     from receiver.survey.figures import plates

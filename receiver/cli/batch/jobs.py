@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import click
 
+from drivers.extras import require
 from receiver.cli.display.terminal import say, status_line
-from receiver.extras import require
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

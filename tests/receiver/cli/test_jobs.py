@@ -92,7 +92,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 
 def test_a_cluster_needs_its_extra_and_excludes_jobs(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ImportError, match=r"\.\[cluster\]"):
+    with pytest.raises(ValueError, match=r"\.\[cluster\]"):
         list(map_jobs(math.sqrt, [1], unit="root", scheduler="unused"))
     with pytest.raises(ValueError, match="give only one"):
         list(map_jobs(math.sqrt, [1], unit="root", jobs=2, scheduler="unused"))

@@ -7,7 +7,6 @@ import click
 import pytest
 
 from receiver.cli import COMMANDS, main
-from receiver.extras import require
 from tests.receiver.cli.rig import process, refusal, whrx
 
 
@@ -59,5 +58,4 @@ def test_a_fault_of_our_own_is_no_traceback_either(monkeypatch):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
-    with pytest.raises(ImportError, match=r'pip install ".\[view\]"'):
-        require("bokeh", "view")
+    assert 'pip install ".[view]"' in refusal("view", "--no-browser")
