@@ -118,9 +118,12 @@ class Settings:
 
     def _plain_values(self) -> dict[str, Any]:
         """Python's own types, since sizes worked out from NumPy's small integers overflow."""
-        plain: dict[str, Any] = {}
-        for name in "sample_rate_hz", "symbol_rate_hz", "carrier_hz", "rolloff":
-            plain[name] = _number(name, getattr(self, name))
+        plain: dict[str, Any] = {
+            "sample_rate_hz": _number("the sample rate", self.sample_rate_hz),
+            "symbol_rate_hz": _number("the symbol rate", self.symbol_rate_hz),
+            "carrier_hz": _number("the carrier", self.carrier_hz),
+            "rolloff": _number("roll-off", self.rolloff),
+        }
         for name in "invert", "train", "framed":
             plain[name] = _switch(name, getattr(self, name))
         for name in "signal", "reference":
@@ -191,8 +194,7 @@ def _require_range(name: str, value: float, low: float, high: float) -> None:
 def _number(name: str, value: Any) -> float:
     number = value.item() if getattr(value, "size", None) == 1 else value  # as loadmat gives it
     if not isinstance(number, Real) or not math.isfinite(number):
-        words = name.removesuffix("_hz").replace("_", " ")
-        raise ValueError(f"the {words} must be a finite number, not {value!r}")
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
     return float(number)
 
 

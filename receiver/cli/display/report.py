@@ -43,9 +43,9 @@ def describe_summary(summary: dict[str, Any]) -> str:
             low, high = summary[f"{rate}_interval"]
             rows[rate.upper()] = f"{summary[rate]:.3g} (95 % interval {low:.3g} to {high:.3g})"
     if "frames" in summary:
-        rows["frames"] = ", ".join(f"{n:,} {kind}" for kind, n in summary["frames"].items())
-        state = "complete" if summary["payload_complete"] else "incomplete"
-        rows["payload"] = f"{summary['payload_bytes']:,} bytes, {state}"
+        counts = summary["frames"].items()
+        rows["frames"] = ", ".join(f"{n:,} {kind}" for kind, n in counts if n is not None)
+        rows["payload"] = _describe_payload(summary)
     return "\n".join(f"{name:<9} {value}" for name, value in rows.items())
 
 
@@ -59,6 +59,13 @@ def conclude(summary: dict[str, Any], error: BaseException | None, as_json: bool
         raise error
     if not summary["locked_blocks"]:
         raise NeverLockedError(f"never locked: {summary['diagnosis']}")
+
+
+def _describe_payload(summary: dict[str, Any]) -> str:
+    if summary["payload_bytes"] is None:
+        return "none"
+    state = "complete" if summary["payload_complete"] else "incomplete"
+    return f"{summary['payload_bytes']:,} bytes, {state}"
 
 
 def _decibels(value: float | None) -> str:

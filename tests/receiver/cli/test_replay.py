@@ -77,6 +77,13 @@ def test_a_file_sent_in_frames_arrives_in_payload_bin():
     assert Path("out/payload.bin").read_bytes() == sent
 
 
+def test_a_run_that_locks_but_gets_no_frame_still_prints_its_summary(recording):
+    result = whrx("replay", recording, *LINK, "--framed")
+    assert result.exit_code == 0
+    assert "0 good" in result.stdout and "payload   none" in result.stdout
+    assert "no frame was found" in result.stderr
+
+
 def test_noise_gives_no_symbols_and_status_3():
     np.save("noise.npy", np.random.default_rng(0).standard_normal((50_000, 4)))
     summary = summary_of("replay", "noise.npy", *STREAM, "--out", "out", status=3)
