@@ -1,7 +1,8 @@
 """`whrx listen`."""
 
 from contextlib import suppress
-from typing import Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +11,10 @@ from receiver.cli.display.terminal import say, show, show_json, warn
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.values import COUNT, SECONDS
 from receiver.transport.endpoint import DEFAULT_ENDPOINT, full_endpoint
+
+if TYPE_CHECKING:
+    from receiver.block import Block
+    from receiver.cli.running.tally import Tally
 
 
 @subcommand("whrx listen tcp://127.0.0.1:5556", "whrx listen lab-pc:5556 --follow --headers")
@@ -39,30 +44,43 @@ def command(
     from receiver.cli.running.tally import Tally, Warnings
     from receiver.transport.subscriber import Subscriber
 
-    tally = Tally(Warnings(warn))
+    blocks_left = blocks
     with Subscriber(endpoint, timeout_s=silence_s) as subscriber, suppress(KeyboardInterrupt):
         say(f"listening to {full_endpoint(endpoint)}")
-        while True:
-            subscriber.summary = None
-            for block in subscriber:
-                tally.add([block])
-                if headers:
-                    show_json(block.header())
-                elif not as_json:
-                    where = f"block {block.seq:<6} segment {block.segment:<4}"
-                    show(f"{where} {block.count:>5} symbols  {describe_block(block)}")
-                if tally.blocks == blocks:
-                    break
-            if subscriber.summary is None or not follow:
+        while blocks_left != 0:
+            tally = Tally(Warnings(warn))
+            subscriber.summary, subscriber.lost_blocks = None, 0
+            try:
+                for block in islice(subscriber, blocks_left):
+                    tally.add([block])
+                    _show_block(block, as_json, headers)
+            finally:  # also after Ctrl-C or silence
+                if summary := subscriber.summary or _heard(tally):
+                    _show_summary(
+                        summary | {"lost_blocks": subscriber.lost_blocks}, as_json, headers
+                    )
+            if not follow:
                 break
-            _show_summary(subscriber.summary, as_json, headers)
-    heard = tally.summary(0, 0)
-    heard = {key: value for key, value in heard.items() if not key.endswith("samples")}
-    _show_summary(
-        (subscriber.summary or heard) | {"lost_blocks": subscriber.lost_blocks}, as_json, headers
-    )
+            if blocks_left is not None:
+                blocks_left -= tally.blocks
     if subscriber.malformed_messages:
         warn(f"{subscriber.malformed_messages} malformed messages were passed over")
+
+
+def _heard(tally: "Tally") -> dict[str, Any] | None:
+    """The summary of a run whose end was not heard. Only the receiver can count samples."""
+    if not tally.blocks:
+        return None
+    summary = tally.summary(0, 0)
+    return {key: value for key, value in summary.items() if not key.endswith("samples")}
+
+
+def _show_block(block: "Block", as_json: bool, headers: bool) -> None:
+    if headers:
+        show_json(block.header())
+    elif not as_json:
+        where = f"block {block.seq:<6} segment {block.segment:<4}"
+        show(f"{where} {block.count:>5} symbols  {describe_block(block)}")
 
 
 def _show_summary(summary: dict[str, Any], as_json: bool, headers: bool) -> None:
