@@ -8,14 +8,15 @@ from pathlib import Path
 
 from gnuradio import blocks, gr, zeromq
 
-defaults = ["tcp://127.0.0.1:5556", "100000", "points.cf32"]
-endpoint, count, path = sys.argv[1:] + defaults[len(sys.argv) - 1 :]
+endpoint = sys.argv[1] if len(sys.argv) > 1 else "tcp://127.0.0.1:5556"
+count = int(sys.argv[2]) if len(sys.argv) > 2 else 100_000
+path = sys.argv[3] if len(sys.argv) > 3 else "points.cf32"
 if Path(path).exists():
     sys.exit(f"{path} exists: name another file.")
 
 # In GNU Radio Companion this is a ZMQ SUB Source of type complex, with Filter Key iq.
 source = zeromq.sub_source(gr.sizeof_gr_complex, 1, endpoint, 100, False, -1, "iq")
-head = blocks.head(gr.sizeof_gr_complex, int(count))
+head = blocks.head(gr.sizeof_gr_complex, count)
 sink = blocks.file_sink(gr.sizeof_gr_complex, path)
 
 flowgraph = gr.top_block()

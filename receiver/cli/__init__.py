@@ -13,8 +13,6 @@ import click
 
 from receiver.cli.display.errors import exit_on_error, suggestion
 
-__all__ = ["main"]
-
 COMMANDS = {
     "demo": "Run the whole chain with no hardware, for a few seconds.",
     "run": "Decode live from a scope, a stream or the simulated bench.",
@@ -56,9 +54,7 @@ def _prepare_process() -> None:
     for variable in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS":
         os.environ.setdefault(variable, "1")
     # A lab's own drivers.py or calibration.py, in a folder on the path, must not stand in for ours.
-    sys.path.sort(
-        key=lambda folder: any(Path(folder, f"{ours}.py").is_file() for ours in _SHADOWED)
-    )
+    sys.path.sort(key=_shadows_our_packages)  # such folders go last; the rest keep their order
     atexit.register(gc.freeze)  # spares the exit a search of numba's objects for garbage
     # Piped output on Windows has a legacy code page, which lacks most of our symbols.
     for stream in sys.stdout, sys.stderr:
@@ -66,7 +62,8 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-_SHADOWED = ("drivers", "calibration")
+def _shadows_our_packages(folder: str) -> bool:
+    return any(Path(folder, name).is_file() for name in ("drivers.py", "calibration.py"))
 
 
 @click.group(

@@ -1,13 +1,12 @@
 """`whrx replay`."""
 
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import click
 
 from receiver.cli.batch.jobs import job_options
 from receiver.cli.display.report import conclude
+from receiver.cli.flags.config import given_as_flag
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import (
     DecoderFlags,
@@ -59,15 +58,14 @@ def command(
     from receiver.cli.running.decoding import Decoding
 
     if each:
-        from receiver.cli.batch.each import replay_each
+        from receiver.cli.batch.each import FileDecoder, replay_each
 
         _check_each(outputs, file_flags)
-        with Decoding(link, roles, decoder, Outputs(), live=False):
-            pass  # bad settings are one error, not a row for every file
-        flags: dict[str, Any] = {"link": link, "roles": roles, "decoder": decoder}
         return replay_each(
             files,
-            partial(decode_file, **flags, layout=layout, file_flags=file_flags),
+            FileDecoder(
+                link=link, roles=roles, decoder=decoder, layout=layout, file_flags=file_flags
+            ),
             out=outputs.out,
             overwrite=outputs.overwrite,
             as_json=as_json,
@@ -84,34 +82,10 @@ def command(
     return 0
 
 
-def decode_file(
-    path: Path,
-    out: Path | None,
-    *,
-    link: LinkFlags,
-    roles: RoleFlags,
-    decoder: DecoderFlags,
-    layout: Flags,
-    file_flags: Flags,
-) -> dict[str, Any]:
-    """The summary of one file of many. It prints nothing, and replaces what is in `out`."""
-    from receiver.cli.running.decoding import Decoding
-
-    outputs = Outputs(out=out, overwrite=True)
-    with (
-        open_files([path], layout, file_flags) as source,
-        Decoding(link, roles, decoder, outputs, live=False, quiet=True) as decoding,
-    ):
-        summary, error = decoding.decode(source)
-    if error is not None:
-        raise error
-    return summary
-
-
 def _check_each(outputs: Outputs, file_flags: Flags) -> None:
     single = {"publish": outputs.publish, "plot": outputs.plot, **file_flags}
     for name in "publish", "plot", "as_channels":
-        if single[name] and _typed_as_flag(name):
+        if single[name] and given_as_flag(name):
             flag = "--" + name.replace("_", "-")
             raise ValueError(f"{flag} is for one run, and --each makes many: leave one out")
 
@@ -120,14 +94,8 @@ def _check_single(files: tuple[Path, ...], outputs: Outputs) -> None:
     from receiver.transport.results import FILE_NAMES
 
     for name in "jobs", "scheduler":
-        if _typed_as_flag(name):
+        if given_as_flag(name):
             raise ValueError(f"--{name} shares out the files of --each: add that, or leave it out")
     results = [outputs.out / name for name in FILE_NAMES] if outputs.out else []
     if replaced := {file.resolve() for file in files} & {file.resolve() for file in results}:
         raise ValueError(f"the results would replace the input {replaced.pop()}: change --out")
-
-
-def _typed_as_flag(name: str) -> bool:
-    """A settings file serves all commands, so what it says needlessly is no error."""
-    origin = click.get_current_context().get_parameter_source(name)
-    return origin is click.core.ParameterSource.COMMANDLINE

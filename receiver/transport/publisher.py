@@ -18,6 +18,7 @@ TOPICS = (b"block", b"iq", b"llr", b"payload", b"monitor", b"end")
 
 _BACKLOG_BYTES = 64 << 20  # the most that one slow subscriber may hold in our memory
 _PATIENCE_S = 1.0
+_HELD_UP = "a subscriber is not keeping up, so the replay waits for it"
 _SETTLE_S = 0.05  # a subscriber's topics arrive one by one
 # Plain integers: pyzmq's flag arithmetic would cost more than the send.
 _LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -52,7 +53,8 @@ class Publisher:
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.linger = 0
         self._socket.ipv6 = "[" in endpoint
-        self._socket.sndhwm = min(4096, max(4, _BACKLOG_BYTES // (16 * block_symbols)))
+        block_bytes = 16 * block_symbols  # two complex64 a symbol
+        self._socket.sndhwm = min(4096, max(4, _BACKLOG_BYTES // block_bytes))
         self._socket.xpub_nodrop = lossless
         self._socket.xpub_verbose = True
         self._connections = None
@@ -124,6 +126,8 @@ class Publisher:
         delivery = threading.Thread(target=self._context.term, name="delivery", daemon=True)
         delivery.start()
         delivery.join(_PATIENCE_S)
+        if delivery.is_alive() and self._lossless and not self._stop.is_set():
+            self._warn(_HELD_UP)
         while delivery.is_alive() and not self._stop.is_set():
             delivery.join(0.1)
 
@@ -161,7 +165,7 @@ class Publisher:
                 if self._stop.is_set():
                     self._socket.xpub_nodrop = self._lossless = False
                 else:
-                    self._warn("a subscriber is not keeping up, so the replay waits for it")
+                    self._warn(_HELD_UP)
             time.sleep(0.001)
 
     def _read_subscriptions(self) -> set[int]:

@@ -10,10 +10,13 @@ import numpy as np
 
 from receiver.block import Block
 from receiver.transport.strict_json import to_json
+from receiver.transport.whole_file import write_whole
 
-FILE_NAMES = ("symbols.npy", "soft.npy", "blocks.jsonl", "payload.bin", "summary.json")
+BLOCK_FILES = ("symbols.npy", "soft.npy", "blocks.jsonl")
+SUMMARY_FILE = "summary.json"
+FILE_NAMES = (*BLOCK_FILES, "payload.bin", SUMMARY_FILE)
 
-_NPY_HEADER_BYTES = 128
+_NPY_HEADER_BYTES = 128  # fixed, so that the count can be rewritten in place
 
 
 def require_writable(folder: Path) -> None:
@@ -34,11 +37,11 @@ class ResultFolder:
             raise ValueError(f"{path} already holds results: choose another, or add --overwrite")
         self._path = path
         self._overwrite = overwrite
-        self._names = FILE_NAMES[: 4 if framed else 3]
+        self._names = (*BLOCK_FILES, "payload.bin") if framed else BLOCK_FILES
         self._files: dict[str, Any] = {}
         self._staging = np.empty(0, "<c8")
         self._symbol_count = 0
-        self._header_bytes = 0
+        self._jsonl_bytes = 0
 
     def write(self, blocks: Sequence[Block], headers: Sequence[bytes]) -> None:
         """Add all of `blocks`, or on a full disk none of them."""
@@ -57,11 +60,10 @@ class ResultFolder:
     def finish(self, summary: dict[str, Any]) -> None:
         """summary.json is written last, so a folder without it is from a run that was cut off."""
         self.write([], [])
-        path = self._path / "summary.json"
+        path = self._path / SUMMARY_FILE
         try:
-            path.write_bytes(to_json(summary) + b"\n")
+            write_whole(path, to_json(summary) + b"\n")
         except OSError as error:
-            path.unlink(missing_ok=True)
             raise OSError(f"cannot write {path} ({error.strerror}): the rest is whole") from error
 
     def close(self) -> None:
@@ -71,7 +73,7 @@ class ResultFolder:
     def _open(self) -> None:
         self._path.mkdir(parents=True, exist_ok=True)
         if self._overwrite:
-            for name in FILE_NAMES:
+            for name in reversed(FILE_NAMES):  # the summary first: it vouches for the others
                 (self._path / name).unlink(missing_ok=True)
         for name in self._names:
             self._files[name] = (self._path / name).open("xb", buffering=0)
@@ -92,9 +94,9 @@ class ResultFolder:
                 self._write_at("payload.bin", frame.offset, frame.payload)
                 self._lengthen_payload(frame.total_bytes)
         self._write_counts(self._symbol_count + count)
-        self._write_at("blocks.jsonl", self._header_bytes, lines)
+        self._write_at("blocks.jsonl", self._jsonl_bytes, lines)
         self._symbol_count += count
-        self._header_bytes += len(lines)
+        self._jsonl_bytes += len(lines)
 
     def _lengthen_payload(self, total_bytes: int) -> None:
         """Frames that never arrive leave zeros, also at the end."""
@@ -106,7 +108,7 @@ class ResultFolder:
         self._write_counts(self._symbol_count)
         for name in "symbols.npy", "soft.npy":
             self._files[name].truncate(_NPY_HEADER_BYTES + 8 * self._symbol_count)
-        self._files["blocks.jsonl"].truncate(self._header_bytes)
+        self._files["blocks.jsonl"].truncate(self._jsonl_bytes)
 
     def _write_counts(self, count: int) -> None:
         layout = f"{{'descr': '<c8', 'fortran_order': False, 'shape': ({count},), }}"

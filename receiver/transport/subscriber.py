@@ -58,7 +58,7 @@ class Subscriber:
         """Blocks that never arrived, after the first that did."""
         self.restarts = 0
         self.malformed_messages = 0
-        self._endpoint = endpoint
+        self._endpoint = full_endpoint(endpoint)
         self._timeout_s = timeout_s
         self._follow = follow
         self._next_seq: int | None = None

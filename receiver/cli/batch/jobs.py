@@ -7,22 +7,24 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import wraps
 from typing import Any, TypeVar
 
 import click
 
 from drivers.extras import require
 from receiver.cli.display.terminal import say, status_line
+from receiver.cli.flags.config import overruled
+from receiver.cli.flags.declare import Decorator
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 MAX_JOBS = 61  # the most that a process pool may have on Windows
 CONNECT_TIMEOUT_S = 10.0
 
 
-def job_options(default_jobs: str) -> Callable[[_Command], _Command]:
+def job_options(default_jobs: str) -> Decorator:
     """The flags --jobs and --scheduler. Both are None unless given."""
     jobs = click.option(
         "--jobs",
@@ -35,7 +37,15 @@ def job_options(default_jobs: str) -> Callable[[_Command], _Command]:
         metavar="ADDRESS",
         help="Use the Dask cluster at this address instead, such as tcp://127.0.0.1:8786.",
     )
-    return lambda command: jobs(scheduler(command))
+
+    def add(command: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(command)
+        def with_one_choice(**values: Any) -> Any:
+            return command(**values | dict.fromkeys(overruled(values, "jobs", "scheduler")))
+
+        return jobs(scheduler(with_one_choice))
+
+    return add
 
 
 def usable_cores() -> int:

@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from receiver.text import printable
+from receiver.transport.whole_file import write_whole
 
 _FORMULA_STARTS = tuple("=+-@")
 
@@ -23,12 +24,7 @@ def as_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def write_csv(path: Path, text: str) -> None:
     """Whole or not at all. Without the byte-order mark, Excel takes UTF-8 for a code page."""
-    unfinished = path.with_name(f"{path.name}.part")
-    try:
-        unfinished.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    write_whole(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def path_as_text(path: PurePath) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from receiver.cli import COMMANDS, main
 from receiver.cli.display.errors import suggestion
@@ -15,6 +16,8 @@ from receiver.cli.flags.values import ChannelList, NameOrPath
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
+
+_COMMENT = re.compile(r"""("[^"]*"|'[^']*')|#.*""")  # or else quoted text, where # begins none
 
 
 def apply_config(ctx: click.Context, _option: click.Parameter, path: Path | None) -> None:
@@ -30,12 +33,29 @@ def apply_config(ctx: click.Context, _option: click.Parameter, path: Path | None
     }
 
 
+def given_as_flag(name: str) -> bool:
+    """A settings file serves all commands, so only a flag can be out of place."""
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def given_in_file(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.DEFAULT_MAP
+
+
+def overruled(values: Mapping[str, Any], *rivals: str) -> list[str]:
+    """Of options that exclude each other: those from the file, if a flag chose another."""
+    if any(values[name] and given_as_flag(name) for name in rivals):
+        return [name for name in rivals if given_in_file(name)]
+    return []
+
+
 def _read(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise ValueError(f"{path} is over 1 MB, so it is no settings file: --config takes TOML")
-    text = re.sub(r"\r\n?", "\n", _decode(path, raw)).replace("\xa0", " ").rstrip("\x1a")
+    # No-break spaces come with text pasted from a page, and Ctrl-Z ends an old DOS file.
+    text = _decode(path, raw).replace("\xa0", " ").rstrip("\x1a")
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -52,15 +72,12 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _decode(path: Path, raw: bytes) -> str:
     is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return raw.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
+    lines = re.split(r"\r\n?|\n", raw.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"))
+    for number, line in enumerate(lines, 1):
         # A code page cannot be told from its bytes, but in a comment that does no harm.
-        text = raw.decode("utf-8-sig", "replace")
-        if not re.search("^[^#\n]*\ufffd", text, re.MULTILINE):
-            return text
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}, line {line}, is not UTF-8: save the file as UTF-8") from None
+        if "\ufffd" in _COMMENT.sub(r"\1", line):
+            raise ValueError(f"{path}, line {number}, is not UTF-8: save the file as UTF-8")
+    return "\n".join(lines)
 
 
 def _settings_for(ctx: click.Context, path: Path, document: dict[str, Any]) -> dict[str, Any]:
@@ -84,7 +101,7 @@ def _spelled(path: Path, values: Mapping[str, Any]) -> dict[str, Any]:
     """symbol_rate and symbol-rate are one key."""
     spelled: dict[str, Any] = {}
     for key, value in values.items():
-        if (name := key.strip().lower().replace("_", "-")) in spelled:
+        if (name := key.strip().lower().replace("-", "_")) in spelled:
             raise ValueError(f"{path} sets {name} twice: keep one")
         spelled[name] = value
     return spelled
@@ -94,9 +111,7 @@ def _require_known(where: str, values: Mapping[str, Any], known: set[str]) -> No
     for key in values:
         if key not in known:
             cure = suggestion(key, known) or "keys are named as the flags in whrx COMMAND --help"
-            if cure.startswith("did you mean"):
-                cure = cure.replace("-", "_")
-            raise ValueError(f"{where}: unknown key {key.replace('-', '_')!r}: {cure}")
+            raise ValueError(f"{where}: unknown key {key!r}: {cure}")
 
 
 def _parameters_of(ctx: click.Context, name: str) -> dict[str, click.Parameter]:
@@ -106,8 +121,9 @@ def _parameters_of(ctx: click.Context, name: str) -> dict[str, click.Parameter]:
 
 
 def _parameters(command: click.Command) -> dict[str, click.Parameter]:
+    """By key: the name of the flag or argument."""
     return {
-        max(parameter.opts, key=len).lstrip("-").replace("_", "-"): parameter
+        max(parameter.opts, key=len).lstrip("-").replace("-", "_"): parameter
         for parameter in command.params
         if parameter.expose_value
     }
@@ -117,15 +133,15 @@ def _checked(
     ctx: click.Context, path: Path, key: str, parameter: click.Parameter, value: Any
 ) -> Any:
     """`value` as it would be typed after its flag. A bad one is blamed on the file."""
-    if parameter.multiple or parameter.nargs != 1:
-        items = value if isinstance(value, list) else [value]
-        typed: Any = [_typed(path.parent, parameter, item) for item in items]
-    else:
-        typed = _typed(path.parent, parameter, value)
     try:
+        if parameter.multiple or parameter.nargs != 1:
+            items = value if isinstance(value, list) else [value]
+            typed: Any = [_typed(path.parent, parameter, item) for item in items]
+        else:
+            typed = _typed(path.parent, parameter, value)
         parameter.type_cast_value(ctx, typed)
     except click.BadParameter as error:
-        raise ValueError(f"{path}: {key.replace('-', '_')}: {error.message}") from None
+        raise ValueError(f"{path}: {key}: {error.message}") from None
     return typed
 
 
@@ -134,6 +150,9 @@ def _typed(folder: Path, parameter: click.Parameter, value: Any) -> Any:
     if isinstance(value, list):
         return value if isinstance(kind, ChannelList) else ",".join(map(str, value))
     text = str(value).strip()
-    if isinstance(kind, click.Path) or (isinstance(kind, NameOrPath) and kind.is_path(text)):
-        return str(folder / Path(text).expanduser())
-    return text
+    is_path = isinstance(kind, click.Path) or (isinstance(kind, NameOrPath) and kind.is_path(text))
+    if not is_path or not text:
+        return text
+    if re.search(r"[\b\t\n\f\r]", text):  # as from "results\new"
+        raise click.BadParameter("a backslash in double quotes is an escape: use single quotes")
+    return str(folder / Path(text).expanduser())

@@ -49,7 +49,7 @@ def option_group(title: str, keyword: str, build: Callable[..., Any], *options: 
             return function(*arguments, **values, **{keyword: group})
 
         for option in reversed(options):
-            option(gathered)
+            option(gathered)  # click notes each option on the function
             added = gathered.__click_params__[-1]  # type: ignore[attr-defined]
             added.section = title
             names.append(added.name)

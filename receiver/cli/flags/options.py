@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
+from receiver.cli.flags.config import overruled
 from receiver.cli.flags.declare import option_group
 from receiver.cli.flags.values import (
     CHANNELS,
@@ -29,7 +29,7 @@ class LinkFlags:
     carrier_hz: float | None = None
     symbol_rate_hz: float | None = None
     rolloff: float | None = None
-    modulation: str = "16qam"
+    modulation: str = Settings.modulation
     invert: bool = False
     pattern: str | None = None
     framed: bool = False
@@ -51,10 +51,10 @@ class RoleFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class DecoderFlags:
-    architecture: str = "D"
+    architecture: str = Settings.architecture
     block: int | None = None
-    taps: int | str = "auto"
-    combiner: str = "em"
+    taps: int | str = Settings.taps
+    combiner: str = Settings.combiner
     train: bool = False
     calibration: Path | None = None
 
@@ -73,7 +73,7 @@ def make_settings(
     del given["calibration"]
     given = {name: value for name, value in given.items() if value is not None}
     settings = Settings(sample_rate_hz=sample_rate_hz, **given)
-    settings.roles(len(channel_names))
+    settings.roles(len(channel_names))  # refuses roles that this input cannot fill
     return settings
 
 
@@ -85,11 +85,8 @@ def require_symbol_rate(link: LinkFlags) -> None:
 
 
 def _link_flags(**values: Any) -> LinkFlags:
-    """A pattern and frames exclude each other, so the flag for one overrules the file's other."""
-    origin = click.get_current_context().get_parameter_source
-    if values["pattern"] and values["framed"] and origin("pattern") != origin("framed"):
-        from_file = "pattern" if origin("pattern") is ParameterSource.DEFAULT_MAP else "framed"
-        del values[from_file]
+    for name in overruled(values, "pattern", "framed"):
+        del values[name]
     return LinkFlags(**values)
 
 
@@ -108,8 +105,14 @@ link_options = option_group(
         help="Centre of the signal, as 2.5e6, 2.5M or 2.5MHz. 0 for complex baseband.",
     ),
     click.option("--symbol-rate", "symbol_rate_hz", type=RATE, help="Symbols a second."),
-    click.option("--rolloff", type=float, help="Of the root-raised-cosine pulse.  [default: 0.35]"),
-    click.option("--modulation", type=one_of(MODULATIONS), default="16qam", help="Gray-coded."),
+    click.option(
+        "--rolloff",
+        type=float,
+        help=f"Of the root-raised-cosine pulse.  [default: {Settings.rolloff}]",
+    ),
+    click.option(
+        "--modulation", type=one_of(MODULATIONS), default=Settings.modulation, help="Gray-coded."
+    ),
     click.option(
         "--invert/--no-invert",
         help="The signal lies below the local oscillator, so its spectrum is mirrored.",
@@ -144,7 +147,7 @@ decoder_options = option_group(
         "--architecture",
         type=one_of(ARCHITECTURES),
         metavar="A|B|C|D",
-        default="D",
+        default=Settings.architecture,
         help="A: the first signal. B: it and the first reference. C: every signal. D: everything.",
     ),
     click.option(
@@ -156,10 +159,15 @@ decoder_options = option_group(
         "--taps",
         type=Taps(),
         metavar="auto|N",
-        default="auto",
+        default=Settings.taps,
         help="Taps a channel, half a symbol apart.",
     ),
-    click.option("--combiner", type=one_of(COMBINERS), default="em", help="How to weight them."),
+    click.option(
+        "--combiner",
+        type=one_of(COMBINERS),
+        default=Settings.combiner,
+        help="How to weight the channels.",
+    ),
     click.option(
         "--train/--no-train",
         help="Let half of the pattern's symbols train the receiver, even where blind lock works.",

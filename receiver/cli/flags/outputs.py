@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from receiver.cli.flags.config import given_as_flag
 from receiver.cli.flags.declare import option_group
 from receiver.cli.flags.options import overwrite_option
 from receiver.cli.flags.values import PATH, Count
@@ -30,9 +31,9 @@ class Outputs:
 
 
 def _outputs(publish: str, wait_for: int, **files: Any) -> Outputs:
-    if publish != "none":
+    if publish.lower() != "none":
         return Outputs(publish=publish, wait_for=wait_for, **files)
-    if wait_for:
+    if wait_for and given_as_flag("wait_for"):
         raise ValueError("--wait-for waits for subscribers, so it needs --publish ENDPOINT")
     return Outputs(**files)
 

@@ -69,6 +69,8 @@ class Count(Quantity):
 
 
 class Taps(Count):
+    """A count, or "auto"."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if str(value).strip().lower() == "auto":
             return "auto"
@@ -87,7 +89,19 @@ class ChannelList(click.ParamType):
     ) -> tuple[str, ...]:
         items = value if isinstance(value, list | tuple) else str(value).split(",")
         names = tuple(name for item in items if (name := str(item).strip()))
-        return () if names == ("none",) else names
+        return () if [name.lower() for name in names] == ["none"] else names
+
+
+class FilePath(click.Path):
+    """Not empty: a script's unset variable must not stand for the working folder."""
+
+    def __init__(self) -> None:
+        super().__init__(path_type=Path, readable=False)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":
+            self.fail("it is empty: give a path", param, ctx)
+        return super().convert(value, param, ctx)
 
 
 class NameOrPath(click.ParamType):
@@ -104,6 +118,8 @@ class NameOrPath(click.ParamType):
         return not self._names.fullmatch(value)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if value == "":
+            self.fail("it is empty: give a name or a path", param, ctx)
         return str(value)
 
 
@@ -113,7 +129,7 @@ RATE = Quantity("HZ", _RATE_UNITS, "2.5e6, 2.5M or 2.5MHz", positive=True)
 SECONDS = Quantity("S", ("s",), "2, 0.5s or 10ms", small=True, positive=True)
 COUNT = Count()
 CHANNELS = ChannelList()
-PATH = click.Path(path_type=Path, readable=False)
+PATH = FilePath()
 PATTERN = NameOrPath("prbs7|prbs15|prbs23|FILE.npy", r"prbs\d*")
 SOURCE = NameOrPath("SOURCE", r"sim|-|serial:.*|\w+://.*|[^/\\]+::.*|ASRL.*::.*")
 

@@ -42,6 +42,12 @@ def test_one_file_serves_every_command(toml, recording):
     assert summary_of("inspect", recording, "--config", settings)["segments"] == 1
 
 
+def test_the_files_wait_for_does_not_stop_a_command_that_publishes_nothing(toml, recording):
+    settings = "--config", toml(f"{LINK}wait_for = 1")
+    assert summary_of("replay", recording, *settings)["locked_blocks"]
+    assert "--publish" in refusal("replay", recording, *settings, "--wait-for", 1)
+
+
 def test_a_captures_own_rate_overrules_the_files_but_not_a_flag(toml, recording):
     settings = "--config", toml('sample_rate = "4M"')
     assert summary_of("inspect", recording, *settings)["sample_rate"] == 5e6
@@ -78,7 +84,10 @@ def test_a_file_may_be_saved_as_windows_saves_it(toml, encoding, line_end):
         ("carrier = true", "carrier: cannot read"),
         ("block = 1.5", "whole number"),
         ('invert = "maybe"', "invert"),
-        ('signal = "µ"', "UTF-8"),
+        ('# µ\nsignal = "µ"', "line 2, is not UTF-8"),
+        ("out = 'run #2 µ'", "UTF-8"),
+        (r'out = "results\new"', "single quotes"),
+        ('out = ""', "out: it is empty"),
         ("version = 2", "upgrade"),
     ],
 )

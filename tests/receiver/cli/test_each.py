@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from receiver.cli import replay
+from receiver.cli.batch.each import FileDecoder
 from receiver.cli.batch.spreadsheet import as_csv, path_as_text
-from tests.receiver.cli.rig import whrx
+from tests.receiver.cli.rig import refusal, whrx
 from tests.receiver.cli.tables import LINK, read_rows, save_capture
 
 TABLE = Path("out/summary.csv")
@@ -46,6 +46,15 @@ def test_bad_files_are_rows_and_the_rest_go_on():
     assert [bool(row["error"]) for row in rows] == [True, True, True, True, False]
     assert each("cut.npy").exit_code == 2
     assert each("quiet.npy").exit_code == 3
+
+
+def test_a_bad_pattern_is_one_error_and_no_rows():
+    assert "no pattern prbs9" in refusal("replay", "--each", "a.npy", *LINK, "--pattern", "prbs9")
+
+
+def test_the_flag_for_jobs_overrules_the_files_cluster():
+    Path("bench.toml").write_text('scheduler = "unused"')
+    assert each("a.npy", "--config", "bench.toml", "--jobs", 1).exit_code == 0
 
 
 def test_without_a_folder_the_table_is_printed():
@@ -115,15 +124,15 @@ def test_a_table_saved_by_a_spreadsheet_is_kept_and_misleads_nothing(encoding):
 
 
 def test_ctrl_c_leaves_a_table_and_the_rerun_goes_on_from_there(monkeypatch):
-    decode_file = replay.decode_file
+    decode = FileDecoder.decode
 
-    def interrupted_at_b(path, out, **flags):
+    def interrupted_at_b(self, path, out):
         if path.name == "b.npy":
             raise KeyboardInterrupt
-        return decode_file(path, out, **flags)
+        return decode(self, path, out)
 
     with monkeypatch.context() as patch:
-        patch.setattr(replay, "decode_file", interrupted_at_b)
+        patch.setattr(FileDecoder, "decode", interrupted_at_b)
         assert each("a.npy", "b.npy").exit_code == 130
     assert [row["file"] for row in read_rows(TABLE)] == ["a.npy"]
     assert skipped() == 1

@@ -7,7 +7,7 @@ import click
 import pytest
 
 from receiver.cli import COMMANDS, main
-from tests.receiver.cli.rig import process, refusal, whrx
+from tests.receiver.cli.rig import closed_port, process, refusal, whrx
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -58,4 +58,5 @@ def test_a_fault_of_our_own_is_no_traceback_either(monkeypatch):
 
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
-    assert 'pip install ".[view]"' in refusal("view", "--no-browser")
+    with closed_port() as port:
+        assert 'pip install ".[view]"' in refusal("view", port, "--no-browser")

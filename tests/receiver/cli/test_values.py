@@ -1,7 +1,16 @@
 import click
 import pytest
 
-from receiver.cli.flags.values import COUNT, FREQUENCY, RATE, SECONDS, SOURCE, channel_numbers
+from receiver.cli.flags.values import (
+    COUNT,
+    FREQUENCY,
+    PATH,
+    PATTERN,
+    RATE,
+    SECONDS,
+    SOURCE,
+    channel_numbers,
+)
 from receiver.text import printable, with_prefix
 
 
@@ -36,6 +45,12 @@ def test_numbers_may_carry_a_prefix_and_a_unit(kind, text, value):
 def test_a_doubtful_number_is_refused(kind, text):
     with pytest.raises(click.BadParameter):
         kind(text)
+
+
+@pytest.mark.parametrize("kind", [PATH, PATTERN])
+def test_an_empty_path_is_refused(kind):
+    with pytest.raises(click.BadParameter, match="empty"):
+        kind("")
 
 
 def test_channels_go_by_number_from_one_or_by_name():
