@@ -9,6 +9,7 @@ from receiver.data.error_tally import ErrorTally
 from receiver.data.pattern import Pattern
 from receiver.data.pattern_search import LONGEST_WINDOW, Alignment, PatternSearch
 from receiver.data.reader import HOLD_SYMBOLS, Reader, Span
+from receiver.data.training_check import TrainingCheck
 from receiver.jit import kernel
 from receiver.transmitter import looped
 
@@ -35,22 +36,31 @@ class ErrorCounter(Reader):
         self._pattern = pattern
         self._search = PatternSearch(pattern)
         self._tally = ErrorTally(pattern)
+        self._training_check = TrainingCheck(pattern, self._search, self._mirror_cure)
         _agreement(pattern[:1], pattern[:1], 0.5, 1.0)  # compiles before samples flow
 
     def process(self, block: Block) -> list[Block]:
         if block.trained is None or not block.count:
             return super().process(block)
-        # Training has already fixed the place and the turn.
-        done, unseen = self.flush(), ~block.trained
-        sent = looped(self._pattern, block.pattern_place or 0, block.count)
-        self._tally.count(block, unseen, sent[unseen])
-        self._tally.training_symbols += block.count - int(unseen.sum())
+        done = self.flush()
+        self._count_trained(block, block.trained)
         return [*done, block]
 
     def summary(self) -> dict[str, Any]:
         summary = self._tally.summary() | super().summary()
         summary["data_warnings"] += self._tally.doubts()
         return summary
+
+    def _count_trained(self, block: Block, trained: np.ndarray) -> None:
+        """Training has fixed the place and the turn. Only the symbols that it never saw count."""
+        if fault := self._training_check.fault(block):
+            block.phase_resolved = False
+            block.warnings.append(fault)
+            self._tally.unmatched_symbols += block.count
+            return
+        sent = looped(self._pattern, block.pattern_place or 0, block.count)
+        self._tally.count(block, ~trained, sent[~trained])
+        self._tally.training_symbols += int(trained.sum())
 
     def _start_lock(self) -> None:
         super()._start_lock()
