@@ -4,18 +4,11 @@ import re
 import warnings
 from contextlib import suppress
 
-from drivers.live_options import DRIVER_NAMES, TRIGGERS, LiveOptions
+from drivers.live_options import LiveOptions
 from drivers.source import Source
-
-__all__ = ["DRIVER_NAMES", "TRIGGERS", "LiveOptions", "is_live", "list_resources", "open_live"]
 
 _VISA = re.compile(r"(TCPIP|USB|GPIB|VICP|ASRL|PXI|VXI|PRLGX)[^:]*::", re.IGNORECASE)
 _VISA_SERIAL = re.compile(r"ASRL(.+?)::INSTR", re.IGNORECASE)
-
-
-def is_live(address: str) -> bool:
-    """Whether this names an instrument or a stream, and not a file."""
-    return address == "-" or address.startswith(("tcp://", "serial:")) or bool(_VISA.match(address))
 
 
 def open_live(address: str, options: LiveOptions | None = None) -> Source:

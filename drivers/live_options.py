@@ -24,7 +24,7 @@ MAX_RECORD_LENGTH = 125_000_000
 MAX_SCOPE_INPUTS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LiveOptions:
     """Settings for scopes and streams. Each source takes those that apply to it."""
 

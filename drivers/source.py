@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,7 @@ class Chunk:
     sample_rate_hz: float | None
     starts_segment: bool = False
     """True for a source's first chunk, and for the first after any gap."""
+    _: KW_ONLY
     ends_segment: bool = False
     """True when a gap is known to follow, as after a scope record, so decoding need not wait."""
     volts_per_code: tuple[float, ...] | None = None

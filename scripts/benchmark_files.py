@@ -116,7 +116,9 @@ def recording_cost(folder: Path, codes: np.ndarray, segments: int) -> str:
     def record() -> None:
         with Recording(folder / "records", ("CH1", "CH2", "CH3", "CH4")) as recording:
             for number in range(segments):
-                recording.write(Chunk(codes[:100], RATE_HZ, True, unix_time_s=1.7e9 + number))
+                recording.write(
+                    Chunk(codes[:100], RATE_HZ, starts_segment=True, unix_time_s=1.7e9 + number)
+                )
 
     write_us = seconds_for(record) / segments * 1e6
     read_us = seconds_for(lambda: read_all(folder / "records")) / segments * 1e6

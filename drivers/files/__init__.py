@@ -4,10 +4,9 @@ from drivers.files.opening import companions, open_capture
 from drivers.files.options import FileOptions
 from drivers.files.sigmf.metadata import recording_paths
 from drivers.files.sigmf.recording import Recording
-from drivers.files.waveforms import WAVEFORM_FORMATS, waveform_format, write_waveform
+from drivers.files.waveforms import waveform_format, write_waveform
 
 __all__ = [
-    "WAVEFORM_FORMATS",
     "FileOptions",
     "Recording",
     "companions",

@@ -20,6 +20,7 @@ _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"\x89PNG": "is a picture; save the waveform, not the screen",
 }
+FORMATS_WITH_VARIABLES = ("text", "NPY", "NPZ or a SigMF archive", "HDF5", "MAT", "TDMS")
 
 
 def identify(file: OpenFile) -> tuple[str, Reader]:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from drivers.errors import CaptureError
 
+VARIABLE_IS_IGNORED = "--variable has no effect here; --signal and --reference choose channels"
+
 _CHANNEL = re.compile(r"(ch|c|ai|in|input|adc|math)\d\w*|(ch|chan|channel|kanal)?([a-h]|\d\w*)")
 
 

@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import IO
 
@@ -12,6 +13,7 @@ from drivers.errors import CaptureError
 from drivers.files.arrays import Array, capture_of, native
 from drivers.files.binary import read_bytes, side_by_side
 from drivers.files.capture import Capture, OpenFile, Read, cut_off
+from drivers.files.naming import VARIABLE_IS_IGNORED
 
 Opener = Callable[[], IO[bytes]]
 
@@ -20,7 +22,10 @@ def read_npy(file: OpenFile) -> Capture:
     arrays = _arrays("", lambda: file.stream, file.size_bytes)
     if not arrays:
         raise CaptureError("holds text or Python objects, not numbers; save a numeric array")
-    return capture_of("NPY", arrays, None if "" in arrays else file.options.variable)
+    if file.options.variable and "" in arrays:
+        capture = capture_of("NPY", arrays, None)
+        return replace(capture, warnings=(VARIABLE_IS_IGNORED, *capture.warnings))
+    return capture_of("NPY", arrays, file.options.variable)
 
 
 def read_npz(archive: zipfile.ZipFile, variable: str | None) -> Capture:

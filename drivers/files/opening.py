@@ -10,8 +10,8 @@ from pathlib import Path
 from drivers.errors import CaptureError
 from drivers.files import joining
 from drivers.files.capture import Capture, OpenFile, blaming_the_file
-from drivers.files.formats import identify
-from drivers.files.naming import listing, printable
+from drivers.files.formats import FORMATS_WITH_VARIABLES, identify
+from drivers.files.naming import VARIABLE_IS_IGNORED, listing, printable
 from drivers.files.options import FileOptions
 from drivers.files.sigmf.metadata import DATA_SUFFIX, META_SUFFIX, recording_paths
 from drivers.files.vendors import rs_pair
@@ -129,7 +129,8 @@ def _check_follows(first: Capture, other: Capture, names: tuple[str, str]) -> No
         set(first.channel_names) == set(other.channel_names)
     ):
         raise CaptureError(
-            f"{names[1]} has the channels of {names[0]} in another order; give --variable"
+            f"{names[1]} has the channels of {names[0]} in another order; "
+            "replay them separately, or give --variable"
         )
     joining.check_same_rate(first, other, names)
 
@@ -159,6 +160,8 @@ def _open_file(path: Path, options: FileOptions, resources: ExitStack) -> Captur
             raise CaptureError("holds no samples")
         numbered = numbered_channels(len(capture.channel_names))
         capture = _with_given_rate(capture, options.sample_rate_hz)
+    if options.variable and format_name not in FORMATS_WITH_VARIABLES:
+        capture = replace(capture, warnings=(VARIABLE_IS_IGNORED, *capture.warnings))
     names = tuple(map(printable, capture.channel_names))
     return replace(
         capture,

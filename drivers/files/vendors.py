@@ -47,7 +47,7 @@ def has_signature(head: bytes) -> bool:
 def rs_pair(path: Path) -> tuple[Path, Path] | None:
     """R&S saves settings and samples apart. Both, if `path` is either and the other is there."""
     stem = re.sub(r"(\.wfm)?\.bin$", "", path.name, flags=re.I)
-    pair = path.with_name(stem + ".bin"), path.with_name(stem + _RS_SAMPLES_SUFFIX)
+    pair = path.parent / f"{stem}.bin", path.parent / f"{stem}{_RS_SAMPLES_SUFFIX}"
     return pair if stem != path.name and all(part.is_file() for part in pair) else None
 
 

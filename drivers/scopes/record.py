@@ -1,4 +1,4 @@
-"""One channel's samples as a scope gives them, and the checks that make four of them a record."""
+"""One channel's samples as a scope gives them, and the checks that make several a record."""
 
 import math
 from collections.abc import Sequence

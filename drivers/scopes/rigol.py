@@ -77,7 +77,7 @@ class RigolMso5000(RigolDs1000z):
 
 
 class RigolDho(RigolDs1000z):
-    identity_pattern = r"RIGOL[^,]*,\s*[DH][HD]O"
+    identity_pattern = r"RIGOL[^,]*,\s*(DHO|HDO)"
     clip_codes = (0, 0xFFF0)
     timebase = (":TIM:SCAL", 10)
     lengths = (*_DECADES, 5_000_000, 10_000_000, 25_000_000, 50_000_000, 100_000_000)

@@ -10,9 +10,10 @@ import numpy as np
 from drivers.simulation.upsets import Upset
 from drivers.source import MAX_CHANNELS
 
-_COUPLING_ARMS = (rect(0.3, 0.5), 0.9), (0, rect(0.99, 0.7))
-_REFERENCE_LASERS = (0.95, 0.25), _COUPLING_ARMS[0], (rect(0.99, -0.4), 0), _COUPLING_ARMS[1]
-_DEEP_LASERS = (0.999, 0.03), _COUPLING_ARMS[0], (rect(0.9997, -0.4), 0), _COUPLING_ARMS[1]
+# How much of the probe laser's noise, and of the coupling laser's, each channel has.
+_COUPLING, _COUPLING_REFERENCE = (rect(0.3, 0.5), 0.9), (0, rect(0.99, 0.7))
+_REFERENCE_LASERS = (0.95, 0.25), _COUPLING, (rect(0.99, -0.4), 0), _COUPLING_REFERENCE
+_DEEP_LASERS = (0.999, 0.03), _COUPLING, (rect(0.9997, -0.4), 0), _COUPLING_REFERENCE
 
 _RANGES = {
     **dict.fromkeys(["sample_rate_hz", "bandwidth_hz", "cell_hz", "drift_time_s"], (1e-9, 1e13)),

@@ -35,7 +35,7 @@ class Signal:
     """Frames of the analytic signal on each channel, (channels, `frame_samples`), in volts."""
 
     def __init__(self, bench: Bench, waveform: Waveform, frame_samples: int, seed: int) -> None:
-        self._bench, self._waveform, self._count = bench, waveform, frame_samples
+        self._bench, self._waveform, self._frame_samples = bench, waveform, frame_samples
         rate_hz = bench.sample_rate_hz
         self._h = (bench.h * np.exp(1j * bench.carrier_phase_rad)).astype(np.complex64)[:, None]
         self._carrier = Oscillator(
@@ -57,10 +57,10 @@ class Signal:
 
     def _filtered(self, first: int) -> np.ndarray:
         if not self._margin:
-            return self._played(first, self._count)
+            return self._played(first, self._frame_samples)
         spectrum = fft.fft(self._played(first - self._margin, self._response.shape[1]))
         filtered = fft.ifft(spectrum * self._response, overwrite_x=True)
-        return filtered[:, self._margin : self._margin + self._count]
+        return filtered[:, self._margin : self._margin + self._frame_samples]
 
     def _played(self, first: int, count: int) -> np.ndarray:
         bench = self._bench
@@ -75,11 +75,14 @@ class Signal:
 
     def _phase_noise(self, first: int) -> np.ndarray:
         """A random walk, which also moves on over samples that were skipped."""
-        steps = self._random.standard_normal(self._count)
+        steps = self._random.standard_normal(self._frame_samples)
         steps[0] *= math.sqrt(first - self._phase_sample + 1)
         step_rad = math.sqrt(2 * np.pi * self._bench.linewidth_hz / self._bench.sample_rate_hz)
         phases_rad = self._phase_rad + step_rad * np.cumsum(steps)
-        self._phase_rad, self._phase_sample = phases_rad[-1] % (2 * np.pi), first + self._count
+        self._phase_rad, self._phase_sample = (
+            phases_rad[-1] % (2 * np.pi),
+            first + self._frame_samples,
+        )
         return unit_phasors(phases_rad)
 
 

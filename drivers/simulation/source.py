@@ -50,25 +50,23 @@ class SimulatedBench(Source):
         self.channel_names = numbered_channels(bench.channel_count)
         self._record_samples, self._gap_samples, self._seed = record_samples, gap_samples, seed
         self._noise = Noise(bench, seed)
-        self._count = self._noise.frame_samples
-        self._signal = Signal(bench, waveform, self._count, seed)
-        self._stray = Oscillator(bench.stray_hz / bench.sample_rate_hz, self._count)
+        self._frame_samples = self._noise.frame_samples
+        self._signal = Signal(bench, waveform, self._frame_samples, seed)
+        self._stray = Oscillator(bench.stray_hz / bench.sample_rate_hz, self._frame_samples)
         self._position = 0
-        self._held = 0, self._frame(0)
+        self._held_index, self._held = 0, self._frame(0)
         self._paced, self._stop = paced, Stop()
 
     @property
     def row_bytes(self) -> int:
         """The size of one sample of every channel."""
-        return self._held[1][:, 0].nbytes
+        return self._held[:, 0].nbytes
 
     def __iter__(self) -> Iterator[Chunk]:
         started, rate_hz = time.monotonic(), self.bench.sample_rate_hz
-        size = (
-            min(_CHUNK_SAMPLES, 1 + int(_PACED_CHUNK_S * rate_hz))
-            if self._paced
-            else _CHUNK_SAMPLES
-        )
+        size = _CHUNK_SAMPLES
+        if self._paced:
+            size = min(size, 1 + int(_PACED_CHUNK_S * rate_hz))
         with suppress(ClosedError):
             for chunk in self._chunks(size):
                 due_s = self._position / rate_hz if self._paced else 0
@@ -92,13 +90,13 @@ class SimulatedBench(Source):
 
     def read(self, count: int) -> np.ndarray:
         """The next samples, (count, channels): ADC codes, or volts if the bench has no ADC."""
-        samples = np.empty((count, self.bench.channel_count), self._held[1].dtype)
+        samples = np.empty((count, self.bench.channel_count), self._held.dtype)
         done = 0
         while done < count:
-            index, offset = divmod(self._position + done, self._count)
-            if index != self._held[0]:
-                self._held = index, self._frame(index)
-            part = self._held[1][:, offset : offset + count - done]
+            index, offset = divmod(self._position + done, self._frame_samples)
+            if index != self._held_index:
+                self._held_index, self._held = index, self._frame(index)
+            part = self._held[:, offset : offset + count - done]
             for channel, row in enumerate(part):
                 samples[done : done + len(row), channel] = row
             done += part.shape[1]
@@ -107,7 +105,7 @@ class SimulatedBench(Source):
 
     def next_record(self, count: int) -> np.ndarray:
         """The next `count` samples in volts, as a scope would catch them; then a gap passes."""
-        volts = self._chunk(self.read(count), True, True).volts()
+        volts = self._chunk(self.read(count), starts=True, ends=True).volts()
         self._position += self._gap_samples
         return volts
 
@@ -124,8 +122,10 @@ class SimulatedBench(Source):
 
     def _frame(self, index: int) -> np.ndarray:
         """One frame of samples, (channels, time)."""
-        bench, first = self.bench, index * self._count
-        upsets = [(u, u.region(first, self._count, bench.sample_rate_hz)) for u in bench.upsets]
+        bench, first = self.bench, index * self._frame_samples
+        upsets = [
+            (u, u.region(first, self._frame_samples, bench.sample_rate_hz)) for u in bench.upsets
+        ]
         signal, light = self._signal.frame(first), self._noise.frame(index)
         for upset, region in upsets:
             if upset.kind in ("silence", "unlock"):
@@ -157,7 +157,7 @@ class SimulatedBench(Source):
             light += signal
             return
         drift_time_s = bench.drift_time_s or _DRIFT_BANDWIDTHS / bench.bandwidth_hz
-        times = (first + np.arange(self._count)) / (bench.sample_rate_hz * drift_time_s)
+        times = (first + np.arange(self._frame_samples)) / (bench.sample_rate_hz * drift_time_s)
         swing = unit_phasors(np.pi / 2 * times).imag
         light += signal * (1 + bench.fading * swing)
         # A reference drifts against its own beam, not along with it.

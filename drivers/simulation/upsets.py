@@ -1,7 +1,7 @@
 """Things that go wrong for a while."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 UPSET_KINDS = ("silence", "unlock", "dead", "clip", "copy", "zeros", "nan", "inf")
 
@@ -20,6 +20,7 @@ class Upset:
     duration_s: float = math.inf
     channel: int | None = None
     """From 1. None means all."""
+    _: KW_ONLY
     source: int = 1
 
     def __post_init__(self) -> None:

@@ -95,7 +95,10 @@ def _look_at_live(address: str, layout: Flags, instrument: Flags) -> dict[str, A
     with source:
         limits = Limits(seconds=None if is_scope(source) else _LOOK_S)
         with acquiring(source, threading.Event(), limits) as (chunks, _):
-            return contents_of(chunks, lambda _samples: None)
+            found = contents_of(chunks, lambda _samples: None)
+    if not found["samples"]:
+        raise ValueError(f"no samples came from {source.identity} within {_LOOK_S:g} s")
+    return found
 
 
 def _describe(found: dict[str, Any]) -> str:

@@ -10,9 +10,9 @@ from receiver.cli.display.progress import Progress
 from receiver.cli.display.terminal import show, show_json, warn
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import LinkFlags, json_option, link_options, overwrite_option
+from receiver.cli.flags.simulator import simulator_options
 from receiver.cli.flags.values import PATH, SOURCE
 from receiver.cli.inputs.live import open_source, require_live
-from receiver.cli.inputs.simulated import simulator_options
 from receiver.cli.inputs.sources import (
     Flags,
     Limits,
@@ -58,8 +58,8 @@ def command(
     """
     from receiver.cli.inputs.acquiring import acquiring
 
-    require_live(source, "")
-    open_recording(record, None, overwrite)
+    require_live(source)
+    open_recording(record, None, overwrite)  # refuses a bad name before the instrument is touched
     stop = threading.Event()
     with (
         open_source(source, link, layout, instrument, simulator, limits) as opened,

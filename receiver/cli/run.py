@@ -18,9 +18,9 @@ from receiver.cli.flags.options import (
     role_options,
 )
 from receiver.cli.flags.outputs import Outputs, live_output_options
+from receiver.cli.flags.simulator import simulator_options
 from receiver.cli.flags.values import SOURCE
 from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source, require_live
-from receiver.cli.inputs.simulated import simulator_options
 from receiver.cli.inputs.sources import (
     Flags,
     Limits,

@@ -14,24 +14,25 @@ from receiver.cli.display.progress import Progress
 from receiver.cli.display.terminal import say, show, show_json, warn
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import LinkFlags, json_option, link_options, overwrite_option
+from receiver.cli.flags.simulator import simulator_options
 from receiver.cli.flags.values import COUNT, PATH, RATE, SECONDS
 from receiver.cli.inputs.sending import decode_command
 from receiver.cli.inputs.simulated import (
     RECORD_GAP_SAMPLES,
+    RECORD_SAMPLES,
     Simulation,
     serve_simulated,
     simulation_of,
-    simulator_options,
 )
 from receiver.cli.running.stopping import stop_on_signals
 from receiver.text import with_prefix
 
 if TYPE_CHECKING:
     from drivers.files import Recording
+    from drivers.simulation import SimulatedBench
     from receiver.transmitter import Points
 
 _SYMBOLS = 100_000
-_RECORD_SAMPLES = 100_000
 _PIECE_SYMBOLS = 1 << 18
 
 
@@ -84,18 +85,18 @@ def command(
     if serve == (capture is not None):
         raise ValueError("give OUT to write a capture, or --serve to be a scope: one of the two")
     if capture is None:
-        scope: Any = {
-            "family": driver,
-            "port": port,
-            "record_length": record_length or _RECORD_SAMPLES,
-        }
-        with serve_simulated(simulator, link, sample_rate_hz, **scope) as served:
+        with serve_simulated(
+            simulator, link, sample_rate_hz, family=driver, port=port, record_length=record_length
+        ) as served:
             _announce(served.resource, served.simulation, as_json)
             _wait(seconds)
         return
     simulation = simulation_of(simulator, link, sample_rate_hz)
-    record_length = record_length or (records and _RECORD_SAMPLES)
-    samples = _length(simulation, symbols, seconds, records and records * (record_length or 0))
+    samples_in_records = None
+    if records:
+        record_length = record_length or RECORD_SAMPLES
+        samples_in_records = records * record_length
+    samples = _length(simulation, symbols, seconds, samples_in_records)
     summary = _write(capture, simulation, samples, record_length, overwrite) | _truth(simulation)
     if as_json:
         show_json(summary)
@@ -126,14 +127,7 @@ def _write(
     sent_path = recording.meta_path.with_suffix(".sent.npy")
     check_can_create(sent_path, overwrite)
     _require_room(recording, samples * source.row_bytes)
-    stop = threading.Event()
-    with stop_on_signals(stop), recording, Progress(samples) as progress:
-        for chunk in source:
-            recording.write(chunk)
-            progress.update(recording.samples)
-            if stop.is_set():
-                warn("interrupted: the capture is shorter than was asked for")
-                break
+    _fill(recording, source)
     elapsed = recording.samples + (recording.segments - 1) * RECORD_GAP_SAMPLES
     bench, settings = simulation.bench, simulation.settings
     symbols = math.ceil(elapsed * (1 + bench.clock_ppm * 1e-6) / settings.samples_per_symbol - 0.5)
@@ -150,6 +144,21 @@ def _write(
         "symbols": symbols,
         "command": decode_command(["replay", str(recording.meta_path)], settings),
     }
+
+
+def _fill(recording: "Recording", source: "SimulatedBench") -> None:
+    stop, has_clipped = threading.Event(), False
+    with stop_on_signals(stop), recording, Progress(source.total_samples) as progress:
+        for chunk in source:
+            recording.write(chunk)
+            progress.update(recording.samples)
+            codes, (low, high) = chunk.samples.real, chunk.rails
+            has_clipped = has_clipped or codes.min() == low or codes.max() == high
+            if stop.is_set():
+                warn("interrupted: the capture is shorter than was asked for")
+                break
+    if has_clipped:
+        warn("the ADC clips, which the bound does not count: see --adc-range and --dc")
 
 
 def _require_room(recording: "Recording", size_bytes: int) -> None:

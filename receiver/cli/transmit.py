@@ -71,7 +71,7 @@ def command(
     points = known_points(link, payload)
     assert points is not None
     link = replace(link, invert=False, framed=payload is not None)
-    asked = sending_settings(link, sample_rate_hz, is_complex, 8)
+    asked = sending_settings(link, sample_rate_hz, is_complex, least_samples_per_symbol=8)
     loop = plan_loop(len(points), asked)
     sent = loop.link(asked)
     _warn_of_changes(asked, sent, is_complex)

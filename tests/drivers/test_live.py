@@ -7,19 +7,7 @@ import pytest
 
 from drivers.errors import CaptureError
 from drivers.layout import parse_sample_type
-from drivers.live import LiveOptions, is_live, list_resources, open_live
-
-
-@pytest.mark.parametrize(
-    "address", ["-", "tcp://h:1", "serial:COM3", "tcpip0::h::INSTR", "USB0::1"]
-)
-def test_instruments_and_streams_are_live(address):
-    assert is_live(address)
-
-
-@pytest.mark.parametrize("address", ["a.wav", r"C:\usb\a.csv", "usb/a.csv", "serial.npy"])
-def test_files_are_not(address):
-    assert not is_live(address)
+from drivers.live import LiveOptions, list_resources, open_live
 
 
 @pytest.mark.parametrize(

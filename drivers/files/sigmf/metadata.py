@@ -19,6 +19,8 @@ Fields = dict[str, Any]
 def recording_paths(path: Path | str) -> tuple[Path, Path]:
     """The metadata and data files of a recording named by either, or by their common stem."""
     path = Path(path)
+    if path.name in ("", ".."):
+        raise ValueError(f"{path} is a folder; give a name in it, such as {path / 'capture'}")
     is_sigmf = path.suffix in (META_SUFFIX, DATA_SUFFIX, ".sigmf")
     stem = path.stem if is_sigmf else path.name
     return path.with_name(stem + META_SUFFIX), path.with_name(stem + DATA_SUFFIX)

@@ -8,7 +8,8 @@ from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
 from receiver.cli.inputs.sources import Limits
 
-_BACKLOG_BYTES = {True: 32 << 20, False: 64 << 20}  # by whether the source can wait
+_READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
+_BACKLOG_BYTES = 64 << 20  # of one that cannot: beyond this, chunks are dropped
 _CATCH_UP_S = 2.0
 
 
@@ -50,7 +51,7 @@ def acquiring(
     if limits is None:
         yield source, stop
         return
-    prefetcher = Prefetcher(source, _BACKLOG_BYTES[source.can_wait])
+    prefetcher = Prefetcher(source, _READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
     cut_off = threading.Event()
 
     def watch() -> None:

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 
 from receiver.cli.display.terminal import warn
 from receiver.cli.flags.options import LinkFlags, RoleFlags
-from receiver.cli.inputs.simulated import simulation_of, with_reference_defaults
+from receiver.cli.inputs.simulated import RECORD_SAMPLES, simulation_of, with_reference_defaults
 from receiver.cli.inputs.sources import Flags, Limits, is_file, open_instrument
 
 if TYPE_CHECKING:
     from drivers.source import Source
 
 SIMULATED = "sim"
-_SIMULATED_RECORD_LENGTH = 100_000
 
 
-def require_live(address: str, for_files: str) -> None:
+def require_live(address: str, for_files: str = "") -> None:
     if is_file(address):
         raise ValueError(
             f"{address!r} is not a live source: give a VISA resource such as"
@@ -54,7 +53,7 @@ def open_source(
         before_start()
         length, total = instrument.get("record_length"), None
         if limits.records:
-            length = length or _SIMULATED_RECORD_LENGTH
+            length = length or RECORD_SAMPLES
             total = limits.records * length
         return simulation.source(paced=True, record_samples=length, total_samples=total)
     source = open_instrument(address, layout, instrument, limits.records, before_start)

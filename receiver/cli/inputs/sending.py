@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 
 
 def sending_settings(
-    link: LinkFlags, sample_rate_hz: float | None, is_complex: bool, least_ratio: int
+    link: LinkFlags, sample_rate_hz: float | None, is_complex: bool, least_samples_per_symbol: int
 ) -> Settings:
     """Without a sample rate: a whole number of samples a symbol that clears the carrier."""
     assert link.symbol_rate_hz is not None
-    carrier = abs(link.carrier_hz or 0) / link.symbol_rate_hz
-    ratio = max(least_ratio, math.ceil(min(4 * (carrier + 1), MAX_SAMPLES_PER_SYMBOL)))
+    clearing = 4 * (abs(link.carrier_hz or 0) / link.symbol_rate_hz + 1)
+    ratio = max(least_samples_per_symbol, math.ceil(min(clearing, MAX_SAMPLES_PER_SYMBOL)))
     said = {name: value for name, value in asdict(link).items() if value is not None}
     settings = Settings(sample_rate_hz=sample_rate_hz or ratio * link.symbol_rate_hz, **said)
     if settings.carrier_hz and not is_complex and settings.carrier_hz < link.symbol_rate_hz / 2:
@@ -57,9 +57,7 @@ def decode_command(words: list[str], settings: Settings) -> str:
     words += ["--symbol-rate", f"{settings.symbol_rate_hz:.10g}"]
     for name in "modulation", "rolloff", "pattern", "signal", "reference":
         if (value := getattr(settings, name)) and value != getattr(Settings, name):
-            words += [
-                f"--{name}",
-                ",".join(map(str, value)) if type(value) is tuple else str(value),
-            ]
+            parts = value if isinstance(value, tuple) else (value,)
+            words += [f"--{name}", ",".join(map(str, parts))]
     words += [f"--{name}" for name in ("invert", "framed") if getattr(settings, name)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

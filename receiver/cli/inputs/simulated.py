@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from receiver.cli.flags.options import LinkFlags
-from receiver.cli.flags.simulator import simulator_options
 from receiver.cli.inputs.sending import known_points, sending_settings
 from receiver.settings import Settings
 
@@ -15,14 +14,8 @@ if TYPE_CHECKING:
     from drivers.simulation import Bench, SimulatedBench
     from receiver.transmitter import Points
 
-__all__ = [
-    "open_simulated",
-    "serve_simulated",
-    "simulation_of",
-    "simulator_options",
-    "with_reference_defaults",
-]
-
+RECORD_SAMPLES = 100_000
+"""In a simulated scope record, unless another length is asked for."""
 RECORD_GAP_SAMPLES = 12_347
 """Between scope records. A prime, so that records do not keep falling on the same symbols."""
 _START_SYMBOLS = 0.37  # a real bench's clock and carrier do not start at zero either
@@ -75,7 +68,8 @@ def simulation_of(
     from receiver.data.pattern import random_pattern
 
     link, seed = with_reference_defaults(link), simulator.get("seed", 0)
-    settings = sending_settings(link, sample_rate_hz, simulator.get("is_complex", False), 20)
+    is_complex = simulator.get("is_complex", False)
+    settings = sending_settings(link, sample_rate_hz, is_complex, least_samples_per_symbol=20)
     points = known_points(link, simulator.get("payload")) or random_pattern(link.modulation, seed)
     bench = _bench(simulator, settings)
     settings = replace(settings, framed="payload" in simulator)
@@ -86,13 +80,6 @@ def simulation_of(
     return Simulation(settings, bench, None if simulator.get("drive") == "tone" else points, seed)
 
 
-def open_simulated(
-    simulator: dict[str, Any], link: LinkFlags, sample_rate_hz: float | None, *, paced: bool
-) -> "SimulatedBench":
-    """An endless stream. `paced` keeps it from running ahead of the clock."""
-    return simulation_of(simulator, link, sample_rate_hz).source(paced=paced)
-
-
 @contextmanager
 def serve_simulated(
     simulator: dict[str, Any],
@@ -101,7 +88,7 @@ def serve_simulated(
     *,
     family: str = "keysight",
     port: int = 0,
-    record_length: int = 100_000,
+    record_length: int | None = None,
 ) -> Iterator[ServedBench]:
     """The bench behind a mock scope on loopback. It follows the scope's sample rate."""
     from drivers.mocks import serve
@@ -120,7 +107,7 @@ def serve_simulated(
         lambda count: source_at(server.scope.sample_rate_hz).next_record(count),
         rate_hz,
         port,
-        record_length=record_length,
+        record_length=record_length or RECORD_SAMPLES,
     ) as server:
         yield ServedBench(server.resource, simulation)
 

@@ -153,3 +153,15 @@ def test_quiet_raw_samples_that_look_like_text_are_raw_when_declared(tmp_path):
     codes = 0x0A30 + CODES % 10  # as bytes: a digit and a line feed
     codes.tofile(tmp_path / "x.dat")
     np.testing.assert_array_equal(read(tmp_path / "x.dat", channels=4, dtype="int16").codes, codes)
+
+
+def test_a_variable_that_chooses_nothing_is_mentioned(tmp_path):
+    np.save(tmp_path / "a.npy", CODES)
+    for path in tmp_path / "a.npy", recorded(tmp_path / "b", CODES):
+        assert "--variable has no effect" in read(path, variable="b,a").warnings
+
+
+@pytest.mark.parametrize("folder", [".", ".."])
+def test_a_recording_needs_a_name(folder):
+    with pytest.raises(ValueError, match="is a folder; give a name"):
+        Recording(folder, ("CH1",))

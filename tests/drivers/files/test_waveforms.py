@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sigmf
 
-from drivers.files import WAVEFORM_FORMATS, write_waveform
+from drivers.files.waveforms import WAVEFORM_FORMATS, write_waveform
 from tests.drivers.files.reading import read
 
 TONE = 0.9 * np.exp(2j * np.pi * 7 * np.arange(200) / 200)

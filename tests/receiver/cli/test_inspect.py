@@ -44,3 +44,9 @@ def test_names_from_a_file_stay_text(tmp_path):
 def test_with_no_argument_it_lists_what_it_can_see(monkeypatch):
     monkeypatch.setattr("drivers.live.list_resources", lambda **_: ["serial:COM3"])
     assert summary_of("inspect") == {"resources": ["serial:COM3"]}
+
+
+def test_a_stream_that_gives_nothing_is_an_error():
+    result = whrx("inspect", "-", stdin=b"")
+    assert result.exit_code == 2
+    assert "no samples came from standard input" in result.stderr

@@ -160,3 +160,8 @@ def test_bad_input_names_its_cause_and_writes_nothing(folder, line, cause):
     result = whrx(line)
     assert result.exit_code == 2 and cause in result.stderr
     assert [path.name for path in folder.iterdir()] == ["photo.jpg"]
+
+
+def test_clipping_is_mentioned_since_the_bound_leaves_it_out():
+    assert "clips" not in whrx("simulate whole --symbols 100").stderr
+    assert "the ADC clips" in whrx("simulate clipped --symbols 100 --adc-range 20mV").stderr
