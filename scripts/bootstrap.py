@@ -8,6 +8,7 @@ FLAGS go to `whrx demo` or to pytest.
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -60,6 +61,8 @@ def main():
     extra, command = TASKS[task]
     make_venv()
     install(extra)
+    # Ctrl-C reaches the task too. Left to itself, Python would kill it before it has finished.
+    signal.signal(signal.SIGINT, lambda *_: None)
     passed = succeeds(PYTHON, *command, *flags)
     if passed and task == "demo":
         print(f"\nTo have the whrx command in this terminal: {ACTIVATE}", file=sys.stderr)
