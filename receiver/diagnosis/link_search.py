@@ -2,15 +2,16 @@
 
 Humps in the spectrum are only candidates, since filters and laser noise make humps too. What
 proves a link is that its spectrum repeats: components one symbol rate apart are correlated.
+Gated noise repeats too, but it is Gaussian, and symbols are not.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from receiver.diagnosis.link_shape import carrier_and_rolloff
+from receiver.diagnosis.link_shape import Shape, shape_of
 from receiver.diagnosis.link_spectrum import Spectrum, fast_length, spectrum_of
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles
 
@@ -25,7 +26,11 @@ _WEIGHT_CELLS = 32
 _RATE_RANGE = (0.4, 1.4)
 _FALSE_ALARM_NEPERS = 12
 _CERTAIN_MARGIN = 3
+_CLEAR_MARGIN = 30
+"""A link this clear would be measured no better on more input."""
 _FEWEST_ALIKE_CELLS = 7
+_SHAPED_ROLLOFF = 0.5
+_STEADY_SIGMAS = 2.5
 
 
 class LinkEstimate(NamedTuple):
@@ -33,6 +38,12 @@ class LinkEstimate(NamedTuple):
     """Where the link starts, should it drift."""
     symbol_rate_hz: float
     rolloff: float
+
+
+class _Hump(NamedTuple):
+    sigmas: float
+    centre_bin: int
+    width_bins: int
 
 
 class _Repeat(NamedTuple):
@@ -49,8 +60,29 @@ def find_link(samples: np.ndarray, sample_rate_hz: float, roles: Roles) -> LinkE
     """
     if len(samples) < MIN_SAMPLES:
         return None
-    signals, references = role_spectra(samples, sample_rate_hz, roles)
-    return _first_link(_views(signals, references))
+    return link_among(*role_spectra(samples, sample_rate_hz, roles))
+
+
+def link_among(
+    signals: list[Spectrum], references: list[Spectrum], *, only_clear: bool = False
+) -> LinkEstimate | None:
+    """As `find_link`. With `only_clear`, a link that more input would measure better is None."""
+    for spectrum in _views(signals, references):
+        for repeat in _repeats(spectrum):
+            shape = shape_of(spectrum, repeat.centre_bin, repeat.rate_bins)
+            if not _holds_symbols(shape):
+                continue
+            if only_clear and repeat.margin < _CLEAR_MARGIN:
+                return None
+            return LinkEstimate(shape.carrier_hz, repeat.rate_bins * spectrum.bin_hz, shape.rolloff)
+    return None
+
+
+def _holds_symbols(shape: Shape) -> bool:
+    """Steep skirts speak for a pulse shaper. Gentle ones may be gated noise's, and need proof."""
+    if shape.rolloff <= _SHAPED_ROLLOFF:
+        return shape.steadiness_sigmas > -2 * _STEADY_SIGMAS
+    return shape.steadiness_sigmas > _STEADY_SIGMAS
 
 
 def _views(signals: list[Spectrum], references: list[Spectrum]) -> Iterator[Spectrum]:
@@ -70,26 +102,20 @@ def role_spectra(
     return spectra[: len(roles.signal)], spectra[len(roles.signal) :]
 
 
-def _first_link(spectra: Iterable[Spectrum]) -> LinkEstimate | None:
-    """The link in the first of `spectra` that holds one."""
-    for spectrum in spectra:
-        if repeat := _best_repeat(spectrum):
-            carrier_hz, rolloff = carrier_and_rolloff(spectrum, repeat.centre_bin, repeat.rate_bins)
-            return LinkEstimate(carrier_hz, repeat.rate_bins * spectrum.bin_hz, rolloff)
-    return None
+def _repeats(spectrum: Spectrum) -> Iterator[_Repeat]:
+    """Those that beat chance: certain ones as they are found, and then the rest, best first."""
+    doubtful = []
+    for hump in sorted(_humps(spectrum), reverse=True)[:_MAX_HUMPS]:
+        repeat = _repeat_in(spectrum, hump.centre_bin, hump.width_bins)
+        if repeat.margin > _CERTAIN_MARGIN:
+            yield repeat
+        elif repeat.margin > 1:
+            doubtful.append(repeat)
+    yield from sorted(doubtful, reverse=True)
 
 
-def _best_repeat(spectrum: Spectrum) -> _Repeat | None:
-    repeats = []
-    for _, centre, width in sorted(_humps(spectrum), reverse=True)[:_MAX_HUMPS]:
-        repeats.append(_repeat_in(spectrum, centre, width))
-        if repeats[-1].margin > _CERTAIN_MARGIN:
-            break
-    return max((repeat for repeat in repeats if repeat.margin > 1), default=None)
-
-
-def _humps(spectrum: Spectrum) -> Iterator[tuple[float, int, int]]:
-    """(significance, centre, width) of the two best humps of each width. Medians ignore tones."""
+def _humps(spectrum: Spectrum) -> Iterator[_Hump]:
+    """The two best humps of each width. Medians ignore tones."""
     energy = np.concatenate([[0], np.cumsum(np.abs(spectrum.bins) ** 2, dtype=float)])
     cell = _NARROWEST_CELL_BINS
     while energy[-1] > 0 and cell * _HUMP_CELLS <= len(spectrum.bins):
@@ -102,7 +128,7 @@ def _humps(spectrum: Spectrum) -> Iterator[tuple[float, int, int]]:
         for _ in range(2):
             best = int(sigmas.argmax())
             if sigmas[best] > _HUMP_SIGMAS:
-                yield sigmas[best], (best + _HUMP_CELLS // 2) * cell, _HUMP_CELLS * cell
+                yield _Hump(sigmas[best], (best + _HUMP_CELLS // 2) * cell, _HUMP_CELLS * cell)
             sigmas[max(best - _HUMP_CELLS, 0) : best + _HUMP_CELLS] = 0
         cell = round(cell * 2**0.5)
 
@@ -183,6 +209,8 @@ def _has_skirts(spectrum: Spectrum, centre: float, rate_bins: float) -> bool:
         return float(np.median(np.mean(np.abs(cells) ** 2, axis=1)))
 
     top = min(level(-0.2) * level(0.2), level(0) ** 2) ** 0.5
+    if top < spectrum.rounding_power:  # the spurs of an undithered tone can have any shape
+        return False
     halved = 0.05 * top < (level(-0.5) * level(0.5)) ** 0.5 < 1.5 * top
     return halved and min(level(-1), level(1)) < top / 1.2
 

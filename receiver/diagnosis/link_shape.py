@@ -1,5 +1,7 @@
 """The carrier and roll-off of a link whose symbol rate and rough place are known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from receiver.diagnosis.link_spectrum import Spectrum, fast_length
@@ -14,12 +16,20 @@ _TONE_SHARE = 0.08
 # catch a drifting carrier where it starts.
 _CARRIER_LINES = ((2, 128, 0.24), (4, 2048, 0.1), (2, 2048, 0.1), (4, 32768, 0.1))
 _LINE_OVER_MEDIAN = 36
+_PAIR_SYMBOLS = 4, 5, 6, 7
+# The mean of 4ab / (a + b)² over the powers a and b of Gaussian noise, and its scatter a symbol.
+_NOISE_EVENNESS, _EVENNESS_SCATTER = 2 / 3, 0.15
 
 
-def carrier_and_rolloff(
-    spectrum: Spectrum, centre_bin: float, rate_bins: float
-) -> tuple[float, float]:
-    """(carrier in Hz, roll-off). Inside, frequencies are in symbol rates from `centre_bin`."""
+class Shape(NamedTuple):
+    carrier_hz: float
+    rolloff: float
+    steadiness_sigmas: float
+    """How much steadier the envelope is than that of Gaussian noise."""
+
+
+def shape_of(spectrum: Spectrum, centre_bin: float, rate_bins: float) -> Shape:
+    """Inside, frequencies are in symbol rates from `centre_bin`."""
     centre = round(centre_bin)
     size = fast_length(round(_SAMPLES_A_SYMBOL * rate_bins))
     band = _without_tones(spectrum.band(centre - size // 2, centre - size // 2 + size))
@@ -31,7 +41,8 @@ def carrier_and_rolloff(
     filtered = _waveform(band * np.cos(np.pi / 2 * skirt))
     filtered *= np.exp(-2j * np.pi * offset / samples_a_symbol * np.arange(len(filtered)))
     offset += _carrier_line(filtered, samples_a_symbol)
-    return spectrum.frequency_hz(centre + offset * rate_bins), rolloff
+    carrier_hz = spectrum.frequency_hz(centre + offset * rate_bins)
+    return Shape(carrier_hz, rolloff, _steadiness_sigmas(filtered, samples_a_symbol))
 
 
 def _without_tones(band: np.ndarray) -> np.ndarray:
@@ -96,6 +107,24 @@ def _best_skirts(frequency: np.ndarray, overlap: np.ndarray) -> tuple[float, flo
         match /= np.linalg.norm(shapes, axis=1) + 1e-9
         offset, rolloff = grid[:, match.argmax(), 0].tolist()
     return float(match.max()), offset, round(rolloff, 2)
+
+
+def _steadiness_sigmas(waveform: np.ndarray, samples_a_symbol: float) -> float:
+    """From how even the power is at instants whole symbols apart.
+
+    Such a pair shares its place in the symbol and in any burst, so neither need be known.
+    """
+    power = np.abs(waveform) ** 2
+    sigmas = []
+    for symbols in _PAIR_SYMBOLS:
+        lag = round(symbols * samples_a_symbol)
+        early, late = power[:-lag], power[lag:]
+        both = early + late + 1e-100
+        weights = np.minimum(both / np.quantile(both, 0.98), 1) ** 2  # silence must not count
+        evenness = np.average(4 * early * late / both**2, weights=weights)
+        counted_symbols = weights.sum() ** 2 / np.sum(weights**2) / samples_a_symbol
+        sigmas.append((evenness - _NOISE_EVENNESS) * counted_symbols**0.5 / _EVENNESS_SCATTER)
+    return float(np.mean(sigmas))
 
 
 def _carrier_line(waveform: np.ndarray, samples_a_symbol: float) -> float:

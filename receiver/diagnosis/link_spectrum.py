@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 # A strong tone or 1/f noise would leak everywhere from a sharp edge.
 _TAPERED_SHARE = 0.03
@@ -11,6 +12,7 @@ _BINS_A_REFERENCE = 32
 _BANDS_AT_ONCE = 512
 _TONE_CELL_BINS = 128
 _TONE_OVER_MEDIAN = 60
+_STEP_SAMPLES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Spectrum:
     first_hz: float
     bin_hz: float
     samples: int
+    rounding_power: float
+    """What the ADC's rounding alone puts in a bin."""
 
     def frequency_hz(self, index: float) -> float:
         return self.first_hz + index * self.bin_hz
@@ -57,22 +61,35 @@ class Spectrum:
 
 def spectrum_of(channel: np.ndarray, sample_rate_hz: float) -> Spectrum:
     """At unit power, so that units do not matter. Samples that are not finite count as silence."""
-    values = channel[: fast_length(len(channel))]
-    values = values.astype(np.result_type(values, float))
+    values = _normalised(channel[: fast_length(len(channel))])
+    count, bin_hz, is_complex = len(values), sample_rate_hz / len(values), np.iscomplexobj(values)
+    rounding_power = count * _least_step(values.real) ** 2 / 12 * (2 if is_complex else 1)
+    edge = np.sin(np.linspace(0, np.pi / 2, int(count * _TAPERED_SHARE))) ** 2
+    values[: len(edge)] *= edge
+    values[count - len(edge) :] *= edge[::-1]
+    transform = fft.fft if is_complex else fft.rfft
+    bins = transform(values, overwrite_x=True).astype(np.complex64, copy=False)
+    if is_complex:
+        return Spectrum(fft.fftshift(bins), -(count // 2) * bin_hz, bin_hz, count, rounding_power)
+    return Spectrum(bins, 0.0, bin_hz, count, rounding_power)
+
+
+def _normalised(channel: np.ndarray) -> np.ndarray:
+    """A copy with no mean and unit energy, in single precision where that holds the samples."""
+    values = channel.astype(np.result_type(channel, np.float32))
     finite = np.isfinite(values)
     values[~finite] = 0
-    values /= np.abs(values).max() or 1
+    values /= max(np.abs(values.real).max(), np.abs(values.imag).max()) or 1
     values -= values.sum() / max(finite.sum(), 1)
     values[~finite] = 0
     values /= np.sqrt(np.vdot(values, values).real) or 1
-    edge = np.sin(np.linspace(0, np.pi / 2, int(len(values) * _TAPERED_SHARE))) ** 2
-    values[: len(edge)] *= edge
-    values[len(values) - len(edge) :] *= edge[::-1]
-    count, bin_hz = len(values), sample_rate_hz / len(values)
-    if np.iscomplexobj(values):
-        bins = np.fft.fftshift(np.fft.fft(values).astype(np.complex64))
-        return Spectrum(bins, -(count // 2) * bin_hz, bin_hz, count)
-    return Spectrum(np.fft.rfft(values).astype(np.complex64), 0.0, bin_hz, count)
+    return values
+
+
+def _least_step(values: np.ndarray) -> float:
+    """The ADC's step; next to nothing if the values are on no grid."""
+    levels = np.unique(values[:: len(values) // _STEP_SAMPLES + 1])
+    return float(np.diff(levels).min()) if len(levels) > 1 else 0.0
 
 
 def fast_length(limit: int) -> int:

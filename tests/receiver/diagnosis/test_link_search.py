@@ -59,10 +59,15 @@ def test_real_recordings_give_their_starting_carrier(shared, name, carrier_hz, s
 
 NOISE = np.random.default_rng(1).standard_normal(60_000)
 STEPS = np.arange(len(NOISE))
+BAND = np.hanning(40) * np.cos(np.arange(40))
+GATE = STEPS % 30 < 12
 NO_LINKS = {
     "white noise": NOISE,
     "drift": NOISE.cumsum(),
-    "band-limited noise": np.convolve(NOISE, np.hanning(40) * np.cos(np.arange(40))),
+    "band-limited noise": np.convolve(NOISE, BAND),
+    "noise that is gated, then filtered": np.convolve(NOISE * GATE, BAND),
+    "noise that is filtered, then gated": np.convolve(NOISE, BAND, "same") * GATE,
+    "noise whose level swings": np.convolve(NOISE, BAND, "same") * (1.5 + np.cos(0.2 * STEPS)),
     "clicks": np.convolve(NOISE / NOISE[::-1], np.hanning(20) * np.cos(np.arange(20))),
     "a tone": NOISE + 1e4 * np.cos(0.7 * STEPS),
     "two tones": NOISE + 100 * (np.cos(0.7 * STEPS) + np.cos(0.9 * STEPS)),
@@ -76,3 +81,17 @@ NO_LINKS = {
 @pytest.mark.parametrize("name", NO_LINKS)
 def test_no_link_is_invented(name):
     assert find_link(NO_LINKS[name][:, None], 1e6, ONE) is None
+
+
+def test_the_spurs_of_an_undithered_tone_are_no_link():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        tone = 10 ** rng.uniform(0.3, 4) * np.exp(1j * rng.uniform(0.05, 2.8) * STEPS[:12_000])
+        assert find_link(tone.round()[:, None], 1e6, ONE) is None
+
+
+def test_a_link_is_found_beside_louder_gated_noise():
+    taken = capture(8000, sample_rate_hz=7.5e6, snr_db=25)
+    gated = 10 * taken.volts[:, 0].std() * np.convolve(NOISE * GATE, BAND, "same") / 4
+    link = find_link((taken.volts[:, 0] + gated)[:, None], 7.5e6, ONE)
+    assert link.symbol_rate_hz == pytest.approx(1e6, rel=1e-3)
