@@ -1,14 +1,20 @@
 """Numbers about a bench, from arrays. Channels are always ordered signals first."""
 
-from calibration.gains import Moments, measure_gains
-from calibration.noise import measure_cancellation
-from calibration.sensitivity import field_from_splitting_v_m, measure_sensitivity
+from calibration.gains import Estimate, Gains, Moments, measure_gains
+from calibration.noise import Band, Cancellation, measure_cancellation
+from calibration.sensitivity import Sensitivity, field_from_splitting_v_m, measure_sensitivity
 from calibration.skew import measure_skews_s
-from calibration.spectra import cross_spectra
+from calibration.spectra import CrossSpectra, cross_spectra
 from calibration.theory import architecture_gains_db, bound_ser, loss_db
 
 __all__ = [
+    "Band",
+    "Cancellation",
+    "CrossSpectra",
+    "Estimate",
+    "Gains",
     "Moments",
+    "Sensitivity",
     "architecture_gains_db",
     "bound_ser",
     "cross_spectra",

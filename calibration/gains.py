@@ -12,6 +12,8 @@ from calibration.theory import architecture_channels, bound_snr, inverse_of
 # |h|² over its variance. Chance passes this once in a few million.
 _DETECTION = 15
 _WORTHWHILE_DB = 0.2
+_MOST_SYMBOL_POWER = 1.9
+"""Symbols on the grid of odd integers have 2 or more, and would make every SNR too low."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +29,17 @@ class Moments:
     count: int
 
     @classmethod
-    def of(cls, vectors: np.ndarray, symbols: np.ndarray, energy: float | None = None) -> Self:
-        """`symbols` are the sent ones, or posterior means with their summed second moments.
+    def of(cls, vectors: np.ndarray, symbols: np.ndarray, *, energy: float | None = None) -> Self:
+        """`symbols` are the sent ones, or posterior means with their second moments in `energy`.
 
         Hard decisions would not do: their errors follow the noise, which then passes for signal.
         """
-        vectors, symbols = vectors.astype(complex), symbols.astype(complex)
+        vectors, symbols = np.asarray(vectors, complex), np.asarray(symbols, complex)
+        if vectors.ndim != 2 or symbols.shape != vectors.shape[:1]:
+            raise ValueError(
+                "the vectors must be (symbols, channels), with a symbol each:"
+                f" they are {vectors.shape}, and the symbols {symbols.shape}"
+            )
         energy = np.vdot(symbols, symbols).real if energy is None else energy
         return cls(vectors.T @ vectors.conj(), vectors.T @ symbols.conj(), energy, len(vectors))
 
@@ -70,11 +77,10 @@ class Estimate(NamedTuple):
     """One standard deviation."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Gains:
     """One weight a channel. Channels are signals first, and h is for unit-power symbols."""
 
-    signal_channels: int
     symbols: int
     h: np.ndarray
     """Turned so that the first entry is real. Zero on a reference that shows no signal."""
@@ -92,6 +98,10 @@ def measure_gains(batches: Sequence[Moments], signal_channels: int) -> Gains:
     if len(batches) < 2:
         raise ValueError("uncertainties need at least two batches of symbols")
     whole = Moments.joined(batches)
+    if whole.energy > _MOST_SYMBOL_POWER * whole.count:
+        raise ValueError(
+            f"the symbols have a mean power of {whole.energy / whole.count:.3g}: scale it to 1"
+        )
     carries = whole.channel_snr() > 0
     carries[:signal_channels] = True
     each = [_snr_by_weighting(batch, carries, signal_channels) for batch in batches]
@@ -101,14 +111,13 @@ def measure_gains(batches: Sequence[Moments], signal_channels: int) -> Gains:
     snr_db = {name: _ratio_db(values, np.ones(len(values))) for name, values in snr.items()}
     h, covariance = whole.fit(carries)
     return Gains(
-        signal_channels,
-        whole.count,
-        h * np.exp(-1j * np.angle(h[0])),
-        covariance,
-        snr_db,
-        {name: _ratio_db(values, snr["A"]) for name, values in snr.items()},
-        _ratio_db(snr["B"], snr["C"]) if {"B", "C"} <= snr.keys() else None,
-        snr_db["D"].value - 10 * math.log10(bound_snr(h, covariance)),
+        symbols=whole.count,
+        h=h * np.exp(-1j * np.angle(h[0])),
+        covariance=covariance,
+        snr_db=snr_db,
+        gain_db={name: _ratio_db(values, snr["A"]) for name, values in snr.items()},
+        b_over_c_db=_ratio_db(snr["B"], snr["C"]) if {"B", "C"} <= snr.keys() else None,
+        drift_db=snr_db["D"].value - 10 * math.log10(bound_snr(h, covariance)),
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibration.spectra import CrossSpectra
-from calibration.theory import correlation_of, inverse_of
+from calibration.theory import correlation_of, inverse_of, reference_channels
 
 _USABLE_SHARE = 0.8
 """Of the Nyquist frequency. Above it, the anti-alias filter only makes a band look quiet."""
@@ -38,6 +38,7 @@ class Cancellation:
     """The part of `with_all_references` that is still there with the lasers blocked."""
 
     def band(self, centre_hz: float, width_hz: float) -> Band:
+        """The densities within `width_hz` / 2 of `centre_hz`, or else in the nearest bin."""
         distance_hz = np.abs(self.frequencies_hz - centre_hz)
         inside = distance_hz <= max(width_hz / 2, distance_hz.min())
         alone = float(np.median(self.channels[inside, 0]))
@@ -61,10 +62,10 @@ class Cancellation:
 
 
 def measure_cancellation(
-    spectra: CrossSpectra, signal_channels: int, dark: CrossSpectra | None = None
+    spectra: CrossSpectra, signal_channels: int, *, dark: CrossSpectra | None = None
 ) -> Cancellation:
     """Channels are signals first. `dark` is the same bench with the lasers blocked."""
-    references = list(range(signal_channels, spectra.densities.shape[1]))
+    references = reference_channels(spectra.channel_count, signal_channels)
     if spectra.frames < 2 * len(references) + 2:
         raise ValueError("the input is too short to tell cancellation from chance: record more")
     # Even unrelated channels show a coherence of one over the number of frames.
@@ -72,6 +73,8 @@ def measure_cancellation(
     coherence = (spectra.frames * coherence - 1) / (spectra.frames - 1)
     left_in_dark = None
     if dark is not None:
+        if dark.channel_count != spectra.channel_count:
+            raise ValueError("the dark spectra must be of the same channels")
         weights = cancelling_weights(spectra, references)
         left_in_dark = weighted_power(weights, dark.at(spectra.frequencies_hz))
     return Cancellation(

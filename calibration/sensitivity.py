@@ -9,11 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from calibration.noise import left_after
 from calibration.spectra import BINS_A_SAMPLE, MAIN_LOBE_BINS, CrossSpectra
-from calibration.theory import architecture_channels, bound_snr, inverse_of
+from calibration.theory import architecture_channels, bound_snr, inverse_of, reference_channels
 
 _PLANCK_J_S = 6.62607015e-34
 _E_A0_C_M = 8.4783536198e-30
 _NV_CM_A_V_M = 1e7
+_TONE_SIGMAS = 3
 _NOISE_BINS = 64
 """To either side of a tone, at most."""
 _GUARD_BINS = 2 * MAIN_LOBE_BINS
@@ -29,7 +30,7 @@ class Tone(NamedTuple):
     """A reference shows it as clearly, so it did not come through the atoms."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Sensitivity:
     """The field amplitude (peak) whose tone has as much power as the noise in 1 Hz, one-sided."""
 
@@ -51,9 +52,9 @@ def field_from_splitting_v_m(splitting_hz: float, dipole_e_a0: float) -> float:
     return _PLANCK_J_S * splitting_hz / (dipole_e_a0 * _E_A0_C_M)
 
 
-def find_tones(spectra: CrossSpectra, signal_channels: int, most: int = 5) -> list[Tone]:
+def find_tones(spectra: CrossSpectra, signal_channels: int, *, most: int = 5) -> list[Tone]:
     """The clearest lines on the first channel, clearest first."""
-    references = list(range(signal_channels, spectra.densities.shape[1]))
+    references = reference_channels(spectra.channel_count, signal_channels)
     raw = _over_noise(spectra.powers[:, 0])
     clearness = np.maximum(raw, _over_noise(left_after(spectra, references)))
     on_references = [_over_noise(spectra.powers[:, each]) for each in references]
@@ -71,9 +72,11 @@ def find_tones(spectra: CrossSpectra, signal_channels: int, most: int = 5) -> li
 
 
 def measure_sensitivity(
-    spectra: CrossSpectra, signal_channels: int, tone_hz: float, field_v_m: float
+    spectra: CrossSpectra, signal_channels: int, *, tone_hz: float, field_v_m: float
 ) -> Sensitivity:
     """Of each architecture, from a tone that a field of amplitude `field_v_m` makes."""
+    if not 0 < field_v_m < math.inf:
+        raise ValueError(f"the field must be a positive number of V/m, not {field_v_m:g}")
     peak = int(np.abs(spectra.frequencies_hz - tone_hz).argmin())
     noise, noise_bins = _noise_beside(spectra, peak)
     lobe = spectra.densities[peak - MAIN_LOBE_BINS : peak + MAIN_LOBE_BINS + 1]
@@ -86,7 +89,7 @@ def measure_sensitivity(
         name: bound_snr(h[channels], noise[np.ix_(channels, channels)])
         for name, channels in architecture_channels(len(h), signal_channels).items()
     }
-    if not snr_hz["A"] > 0:
+    if not (snr_hz["A"] > 0 and snr_hz["D"] > _TONE_SIGMAS * chance_hz):
         raise ValueError(f"the first signal channel has no tone at {tone_hz:g} Hz")
     power_variance = (
         BINS_A_SAMPLE / (noise_bins * spectra.frames)
@@ -94,13 +97,15 @@ def measure_sensitivity(
         + 2 * BINS_A_SAMPLE * spectra.bin_hz / (snr_hz["D"] * spectra.frames)
     )
     return Sensitivity(
-        field_v_m,
-        tone_hz,
-        float(abs(h[0])),
-        {name: _NV_CM_A_V_M * field_v_m / math.sqrt(snr) for name, snr in snr_hz.items()},
-        math.sqrt(power_variance) / 2,
-        h,
-        noise,
+        field_v_m=field_v_m,
+        tone_hz=tone_hz,
+        tone_volts_rms=float(abs(h[0])),
+        nv_cm_root_hz={
+            name: _NV_CM_A_V_M * field_v_m / math.sqrt(snr) for name, snr in snr_hz.items()
+        },
+        relative_error=math.sqrt(power_variance) / 2,
+        h=h,
+        noise_density=noise,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.gains import Estimate
 from calibration.spectra import BINS_A_SAMPLE, CrossSpectra
-from calibration.theory import correlation_of
+from calibration.theory import correlation_of, reference_channels
 
 _FEWEST_BINS = 8
 _DETECTION_SIGMAS = 6
@@ -18,14 +18,16 @@ def measure_skews_s(spectra: CrossSpectra, signal_channels: int) -> list[Estimat
 
     None for a channel that shares no noise with the first, not even by way of others.
     """
-    count = spectra.densities.shape[1]
+    count = spectra.channel_count
+    references = reference_channels(count, signal_channels)
     coherence = correlation_of(spectra.densities)
     steps = {}
     for one, other in itertools.combinations(range(count), 2):
         # Between signal channels, the atoms' own response would pass for skew.
-        usable = other >= signal_channels or signal_channels == count
+        usable = other in references or not references
         if usable and (lag := _lag(coherence[:, one, other], spectra)):
             steps[one, other], steps[other, one] = lag, Estimate(-lag.value, lag.error)
+    # From the first channel outwards, each time by the step that adds up to the least error.
     skews = {0: Estimate(0.0, 0.0)}
     while routes := [
         (math.hypot(skews[start].error, lag.error), skews[start].value + lag.value, end)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 # Sidelobes under −90 dB keep a tone out of the noise beside it, and frames that overlap by half
 # are as good as independent.
@@ -13,11 +14,14 @@ MAIN_LOBE_BINS = 4
 """How far a tone spreads to either side."""
 BINS_A_SAMPLE = 2.8
 """Neighbouring bins are alike: this many are worth one independent sample."""
+SHORTEST_FRAME = 8 * MAIN_LOBE_BINS
 _VALUES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class CrossSpectra:
+    """The mean of x xᴴ over the channels' transforms x, at each frequency."""
+
     frequencies_hz: np.ndarray
     """Evenly spaced and rising. The bins at DC are left out of real input's."""
     densities: np.ndarray
@@ -29,6 +33,10 @@ class CrossSpectra:
     @property
     def bin_hz(self) -> float:
         return float(self.frequencies_hz[1] - self.frequencies_hz[0])
+
+    @property
+    def channel_count(self) -> int:
+        return self.densities.shape[1]
 
     @property
     def powers(self) -> np.ndarray:
@@ -54,8 +62,8 @@ class Welch:
     """Takes volts, (time, channels), in pieces of any length. No frame spans a gap or a NaN."""
 
     def __init__(self, sample_rate_hz: float, frame: int) -> None:
-        if frame < 8 * MAIN_LOBE_BINS:
-            raise ValueError(f"a spectrum needs at least {8 * MAIN_LOBE_BINS} samples in a row")
+        if frame < SHORTEST_FRAME:
+            raise ValueError(f"a spectrum needs at least {SHORTEST_FRAME} samples in a row")
         self._sample_rate_hz = sample_rate_hz
         self._window = np.kaiser(frame + 1, _KAISER_BETA)[:-1]
         self._waiting: np.ndarray | None = None
@@ -82,10 +90,8 @@ class Welch:
         densities = self._sums / (self._frames * rate_hz * np.sum(self._window**2))
         if self._one_sided:
             kept = slice(MAIN_LOBE_BINS, frame // 2)
-            frequencies_hz, densities = (
-                np.fft.rfftfreq(frame, 1 / rate_hz)[kept],
-                2 * densities[kept],
-            )
+            frequencies_hz = np.fft.rfftfreq(frame, 1 / rate_hz)[kept]
+            densities = 2 * densities[kept]
         else:
             frequencies_hz = np.fft.fftshift(np.fft.fftfreq(frame, 1 / rate_hz))
             densities = np.fft.fftshift(densities, axes=0)
@@ -103,8 +109,16 @@ class Welch:
         self._frames += len(frames)
 
 
-def cross_spectra(volts: np.ndarray, sample_rate_hz: float, frame: int = 4096) -> CrossSpectra:
-    """Of one unbroken array, (time, channels)."""
+def cross_spectra(volts: ArrayLike, sample_rate_hz: float, *, frame: int = 4096) -> CrossSpectra:
+    """Of one unbroken array, (time, channels), in half-overlapping frames of `frame` samples."""
+    volts = np.asarray(volts)
+    if volts.ndim != 2 or len(volts) < frame:
+        raise ValueError(
+            f"the samples must be (time, channels) and at least a frame of {frame} long,"
+            f" not {volts.shape}"
+        )
+    if not 0 < sample_rate_hz < np.inf:
+        raise ValueError(f"the sample rate must be a positive number of Hz, not {sample_rate_hz:g}")
     welch = Welch(sample_rate_hz, frame)
     welch.add(volts.astype(np.result_type(volts, float)))
     return welch.spectra()

@@ -45,16 +45,20 @@ def loss_db(modulation: str, ser: float, snr_db: float) -> float:
     return snr_db - snr_db_for_ser(modulation, ser)
 
 
+def reference_channels(channel_count: int, signal_channels: int) -> list[int]:
+    if not 1 <= signal_channels <= channel_count:
+        raise ValueError(f"{signal_channels} of {channel_count} channels cannot be the signals")
+    return list(range(signal_channels, channel_count))
+
+
 def architecture_channels(channel_count: int, signal_channels: int) -> dict[str, list[int]]:
     """The channels (signals first) of each architecture that these channels allow.
 
     A is the first signal, B adds the first reference, C is every signal and D is everything.
     """
-    if not 1 <= signal_channels <= channel_count:
-        raise ValueError(f"{signal_channels} of {channel_count} channels cannot be the signals")
     channels = {"A": [0]}
-    if channel_count > signal_channels:
-        channels["B"] = [0, signal_channels]
+    if references := reference_channels(channel_count, signal_channels):
+        channels["B"] = [0, references[0]]
     if signal_channels > 1:
         channels["C"] = list(range(signal_channels))
     channels["D"] = list(range(channel_count))
@@ -83,6 +87,10 @@ def architecture_gains_db(
 ) -> dict[str, float]:
     """Each architecture's SNR over WH-A's. B is absent with no reference, C with one signal."""
     h, covariance = np.asarray(h), np.asarray(covariance)
+    if h.ndim != 1 or covariance.shape != (len(h), len(h)):
+        raise ValueError(
+            f"h has the shape {h.shape}, which a {covariance.shape} covariance does not fit"
+        )
     snr = {
         name: bound_snr(h[channels], covariance[np.ix_(channels, channels)])
         for name, channels in architecture_channels(len(h), signal_channels).items()

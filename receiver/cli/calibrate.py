@@ -29,9 +29,9 @@ from receiver.cli.flags.options import (
     overwrite_option,
     role_options,
 )
+from receiver.cli.flags.simulator import simulator_options
 from receiver.cli.flags.values import PATH, PATTERN, SOURCE
 from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source
-from receiver.cli.inputs.simulated import simulator_options
 from receiver.cli.inputs.sources import (
     Flags,
     Limits,
@@ -162,7 +162,9 @@ def _survey(
         Progress(None) as progress,
     ):
         try:
-            return Surveyor(chunks, request, dark, warn, progress.update).survey()
+            return Surveyor(
+                chunks, request, dark=dark, warn=warn, progress=progress.update
+            ).survey()
         except UndecodedError as error:
             raise NeverLockedError(str(error)) from None
 
@@ -182,7 +184,7 @@ def _describe(summary: dict[str, Any], paths: list[Path]) -> str:
     from receiver.survey.findings import sections
 
     parts = []
-    for title, lines, rows in sections(summary):
+    for title, lines, rows, _ in sections(summary):
         body = [
             textwrap.fill(line.translate(_IN_ASCII), 98, break_on_hyphens=False) for line in lines
         ]

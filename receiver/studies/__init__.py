@@ -1,3 +1,1 @@
-"""Seeded Monte Carlo studies on symbol vectors, behind `whrx sweep`. Nothing here is public."""
-
-__all__: list[str] = []
+"""Seeded Monte Carlo studies on symbol vectors, behind `whrx sweep`."""

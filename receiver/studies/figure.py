@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
@@ -14,32 +14,31 @@ from matplotlib.lines import Line2D
 from calibration.theory import bound_ser
 from receiver.studies.experiments import Experiment
 from receiver.studies.points import Point, best_snr_db
+from receiver.view.paper import ARCHITECTURE_COLOURS, PAPER_STYLE
+from receiver.view.readout import modulation_label
 
-PAPER_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.grid": True,
-    "grid.color": "0.9",
-    "legend.frameon": False,
-    "lines.linewidth": 1,
-    "lines.markersize": 5,
-    "pdf.fonttype": 42,  # journals refuse the default, Type 3
-}
 _X_AXES = {
     "probe_snr_db": ("SNR of the probe alone (dB)", "linear"),
     "block": ("Block length $T$ (symbols)", "log"),
     "drift_rad": ("Drift of the references' phase (rad in $10^5$ symbols)", "log"),
     "adc_noise_db": ("ADC noise over a channel's own noise (dB)", "linear"),
 }
-ARCHITECTURE_COLOURS = {"A": "#555555", "B": "#E69F00", "C": "#009E73", "D": "#0072B2"}
-_COMBINERS = {
-    "bound": ("Bound, simulated", "+", "#000000"),
-    "em-cold": ("EM, cold start", "^", "#D55E00"),
-    "em": ("EM, warm start", "o", "#0072B2"),
-    "balanced": ("Balanced", "x", "#777777"),
-    "wiener": ("Wiener", "s", "#E69F00"),
-    "lms": ("LMS", "v", "#CC79A7"),
-    "rls": ("RLS", "D", "#009E73"),
+
+
+class _Mark(NamedTuple):
+    label: str
+    marker: str
+    colour: str
+
+
+_MARKS = {
+    "bound": _Mark("Bound, simulated", "+", "#000000"),
+    "em-cold": _Mark("EM, cold start", "^", "#D55E00"),
+    "em": _Mark("EM, warm start", "o", "#0072B2"),
+    "balanced": _Mark("Balanced", "x", "#777777"),
+    "wiener": _Mark("Wiener", "s", "#E69F00"),
+    "lms": _Mark("LMS", "v", "#CC79A7"),
+    "rls": _Mark("RLS", "D", "#009E73"),
 }
 
 
@@ -77,7 +76,7 @@ class _Drawing:
 
     def _title(self) -> str:
         first = self._points[0]
-        words = [first.modulation.upper().replace("QAM", "-QAM").replace("8PSK", "8-PSK")]
+        words = [modulation_label(first.modulation)]
         if not self._by_architecture:
             words.append(f"WH-{first.architecture}")
         if self._x != "block":
@@ -99,26 +98,26 @@ class _Drawing:
 
     def _draw_points(self, architecture: str, combiner: str) -> None:
         """A point without errors has no place on a logarithmic axis, and leaves a gap."""
-        points = [point for point in self._points if point[:2] == (architecture, combiner)]
-        fields = "gain_db gain_low_db gain_high_db" if self._shows_gain else "ser ser_low ser_high"
-        columns = [
-            [getattr(point, name) for point in points] for name in (self._x, *fields.split())
-        ]
-        x, y, low, high = np.array(columns, float)
-        if not self._shows_gain:
-            y[y == 0] = np.nan
+        curve = architecture, combiner
+        points = [each for each in self._points if (each.architecture, each.combiner) == curve]
+        if self._shows_gain:
+            rows = [(each.gain_db, each.gain_low_db, each.gain_high_db) for each in points]
+        else:
+            rows = [(each.ser or np.nan, each.ser_low, each.ser_high) for each in points]
+        x = [getattr(each, self._x) for each in points]
+        y, low, high = np.array(rows, float).T
         look = self._look(combiner, self._colour(architecture, combiner))
         self._axes.errorbar(x, y, np.abs([y - low, high - y]), elinewidth=0.7, **look)
 
     def _colour(self, architecture: str, combiner: str) -> str:
         if self._by_architecture:
             return ARCHITECTURE_COLOURS[architecture]
-        return _COMBINERS[combiner][2]
+        return _MARKS[combiner].colour
 
     def _look(self, combiner: str, colour: str) -> dict[str, Any]:
         return {
             "color": colour,
-            "marker": _COMBINERS[combiner][1],
+            "marker": _MARKS[combiner].marker,
             "markerfacecolor": "none",
             "markeredgewidth": 0.8,
             "linewidth": 0.7,
@@ -133,7 +132,7 @@ class _Drawing:
         ]
         handles.append(Line2D([], [], color="black", label="Bound, formula"))
         for combiner in dict.fromkeys(curve.combiner for curve in self._curves):
-            label, _, colour = _COMBINERS[combiner]
+            label, _, colour = _MARKS[combiner]
             look = self._look(combiner, "black" if self._by_architecture else colour)
             handles.append(Line2D([], [], label=label, **look))
         if not self._shows_gain and not all(point.errors for point in self._points):

@@ -114,7 +114,7 @@ class Trial:
         results = [combiner.process(each) for each in scored.reshape(-1, block, len(channels))]
         gains = np.array([np.vdot(each.weights, self._h[channels]) for each in results])
         if name != "em-cold":
-            gains[:] = np.sign(gains).sum()
+            gains[:] = np.sign(gains).sum()  # the sign of a complex number is its direction
         step_rad = 2 * np.pi / self._modulation.symmetry
         turns = np.exp(-1j * step_rad * np.rint(np.angle(gains) / step_rad))
         return (np.array([each.soft for each in results]) * turns[:, None]).ravel()

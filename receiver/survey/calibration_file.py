@@ -19,7 +19,7 @@ _TOLERANCES = {"carrier": 0.1, "symbol rate": 0.02}
 
 
 @dataclass(frozen=True)
-class _Stored:
+class _Calibration:
     prior: Prior
     channel_names: list[str]
     signal: list[int]
@@ -88,7 +88,7 @@ def _most_taps(settings: Settings) -> int:
     return MAX_TAPS if settings.taps == "auto" else settings.taps
 
 
-def _other_channels(stored: _Stored, settings: Settings, names: Sequence[str]) -> str | None:
+def _other_channels(stored: _Calibration, settings: Settings, names: Sequence[str]) -> str | None:
     if len(names) != len(stored.channel_names):
         return f"was made on {len(stored.channel_names)} channels, and this input has {len(names)}"
     # A scope and its files may name one input differently, so only a known name can be misplaced.
@@ -103,7 +103,7 @@ def _other_channels(stored: _Stored, settings: Settings, names: Sequence[str]) -
     return None
 
 
-def _other_link(stored: _Stored, settings: Settings) -> str | None:
+def _other_link(stored: _Calibration, settings: Settings) -> str | None:
     for name, was_hz, is_hz in (
         ("carrier", stored.carrier_hz, settings.carrier_hz),
         ("symbol rate", stored.symbol_rate_hz, settings.symbol_rate_hz),
@@ -115,7 +115,7 @@ def _other_link(stored: _Stored, settings: Settings) -> str | None:
     return None
 
 
-def _read(path: Path) -> _Stored:
+def _read(path: Path) -> _Calibration:
     cure = "--calibration takes the calibration.json that whrx calibrate writes"
     if path.is_dir():
         path /= "calibration.json"
@@ -141,7 +141,7 @@ def _read(path: Path) -> _Stored:
         raise ValueError(f"{path} is damaged ({error!s:.120}): calibrate again") from None
 
 
-def _checked(document: dict[str, Any]) -> _Stored:
+def _checked(document: dict[str, Any]) -> _Calibration:
     def field(key: str, *kinds: type) -> Any:
         value: Any = document.get(key)
         if isinstance(value, float) and value.is_integer():  # other programs write 3 as 3.0
@@ -151,7 +151,7 @@ def _checked(document: dict[str, Any]) -> _Stored:
         return value
 
     field("version", int)
-    stored = _Stored(
+    stored = _Calibration(
         Prior(
             from_pairs(field("h", list)), from_pairs(field("covariance", list)), field("taps", int)
         ),

@@ -11,13 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogFormatter, MaxNLocator
 
 from receiver.modulation import modulation_named
-from receiver.studies.figure import ARCHITECTURE_COLOURS as COLOURS
-from receiver.studies.figure import PAPER_STYLE
 from receiver.survey.survey import Survey
+from receiver.view.paper import ARCHITECTURE_COLOURS as COLOURS
+from receiver.view.paper import PAPER_STYLE
 
 _COLUMN_IN, _PAGE_IN = 3.4, 7.0
 _CHANNEL_COLOURS = "#555555", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"
 _MOST_LABELS = 6
+
+_Drawing = Callable[[Survey], tuple[Figure, str]]
+"""Gives a figure and its caption."""
 
 
 class Plate(NamedTuple):
@@ -30,23 +33,17 @@ class Plate(NamedTuple):
 
 def plates(survey: Survey) -> dict[str, list[Plate]]:
     """By the title of the section that they belong to."""
-    drawings: dict[str, list[Callable[[Survey], tuple[Figure, str]]]] = {
-        "signal": {
-            "Architectures": [_gains, _constellations],
-            "Link": [_link_spectra],
-            "Noise correlations": [_correlations],
-        },
-        "noise": {"Noise": [_noise_spectra, _cancellation]},
-        "tone": {"Sensitivity": [_sensitivities], "Noise": [_noise_spectra, _cancellation]},
-    }[survey.summary["mode"]]  # type: ignore[assignment]
-    if len(survey.summary["channels"]) == 1:
-        needs_two = _gains, _correlations, _cancellation
-        drawings = {t: [d for d in each if d not in needs_two] for t, each in drawings.items()}
+    drawings = _DRAWINGS[survey.summary["mode"]]
+    is_one_channel = len(survey.summary["channels"]) == 1
+    needless = (_gains, _correlations, _cancellation) if is_one_channel else ()
     with rc_context({**PAPER_STYLE, "axes.axisbelow": True, "svg.hashsalt": "whrx"}):
-        return {title: [_plate(draw, survey) for draw in each] for title, each in drawings.items()}
+        return {
+            title: [_plate(draw, survey) for draw in each if draw not in needless]
+            for title, each in drawings.items()
+        }
 
 
-def _plate(draw: Callable[[Survey], tuple[Figure, str]], survey: Survey) -> Plate:
+def _plate(draw: _Drawing, survey: Survey) -> Plate:
     figure, caption = draw(survey)
     svg, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(svg, format="svg", dpi=300, metadata={"Date": None, "Creator": None})
@@ -216,3 +213,14 @@ def _cancelled_looks(channels: list[dict[str, Any]]) -> dict[str, dict[str, Any]
         label = f"{probe}, cancelled by all"
         looks["with_all_references"] = {"color": COLOURS["D"], "label": label, "lw": 1.2}
     return looks
+
+
+_DRAWINGS: dict[str, dict[str, list[_Drawing]]] = {
+    "signal": {
+        "Architectures": [_gains, _constellations],
+        "Link": [_link_spectra],
+        "Noise correlations": [_correlations],
+    },
+    "noise": {"Noise": [_noise_spectra, _cancellation]},
+    "tone": {"Sensitivity": [_sensitivities], "Noise": [_noise_spectra, _cancellation]},
+}

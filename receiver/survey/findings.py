@@ -13,6 +13,7 @@ from receiver.text import with_prefix
 Summary = dict[str, Any]
 _SKEW_SIGMAS = 4
 _NOTABLE_SKEW_SYMBOLS = 0.01
+_MOST_LISTED_CHANNELS = 6
 
 
 class Section(NamedTuple):
@@ -20,6 +21,13 @@ class Section(NamedTuple):
     lines: list[str]
     rows: list[list[str]]
     """A table, its heading first; or none."""
+    is_bad: bool = False
+
+
+class Headline(NamedTuple):
+    what: str
+    figure: str
+    is_bad: bool = False
 
 
 def sections(summary: Summary) -> list[Section]:
@@ -33,42 +41,39 @@ def sections(summary: Summary) -> list[Section]:
     return [part(summary) for part in parts[summary["mode"]] if part not in needless]
 
 
-def headlines(summary: Summary) -> Iterator[tuple[str, str]]:
-    """(what, figure), for the top of the report."""
+def headlines(summary: Summary) -> Iterator[Headline]:
+    """For the top of the report."""
     if summary["mode"] == "noise":
         band = summary["at_carrier"] or summary["quietest"]
-        yield "Quietest carrier", words.hertz(summary["quietest"]["frequency_hz"], 3)
-        yield (
-            f"Cancellation at {words.hertz(band['frequency_hz'], 3)}",
-            f"{band['cancellation_db']:.1f} dB",
-        )
-        yield "Noise left", words.density(band["cancelled_v_root_hz"], summary["unit"])
+        carrier = words.hertz(band["frequency_hz"], 3)
+        yield Headline("Quietest carrier", words.hertz(summary["quietest"]["frequency_hz"], 3))
+        yield Headline(f"Cancellation at {carrier}", f"{band['cancellation_db']:.1f} dB")
+        yield Headline("Noise left", words.density(band["cancelled_v_root_hz"], summary["unit"]))
         return
     best = summary["architecture"]
     if summary["mode"] == "signal":
         count = len(summary["wiring"])
-        yield "Wiring", f"{count} fault{'s' * (count > 1)}" if count else "Right"
-    yield "Use", f"WH-{best}"
-    yield "Gain over WH-A", f"{summary['gain_db'][best]:.1f} dB"
+        verdict = {0: "Right", 1: "1 fault"}.get(count, f"{count} faults")
+        yield Headline("Wiring", verdict, is_bad=count > 0)
+    yield Headline("Use", f"WH-{best}")
+    yield Headline("Gain over WH-A", f"{summary['gain_db'][best]:.1f} dB")
     if summary["mode"] == "signal":
-        yield "SNR", f"{summary['snr_db'][best]:.1f} dB"
+        yield Headline("SNR", f"{summary['snr_db'][best]:.1f} dB")
     else:
-        yield (
-            "Sensitivity, nV/cm/√Hz",
-            words.three_figures(summary["sensitivity_nv_cm_root_hz"][best]),
-        )
+        sensitivity = summary["sensitivity_nv_cm_root_hz"][best]
+        yield Headline("Sensitivity, nV/cm/√Hz", words.three_figures(sensitivity))
 
 
 def _wiring(summary: Summary) -> Section:
-    lines = [f"{fault[0].upper()}{fault[1:]}." for fault in summary["wiring"]]
-    if not lines:
-        has_references = summary["channels"][-1]["role"] == "reference"
+    if faults := summary["wiring"]:
+        lines = [f"{fault[0].upper()}{fault[1:]}." for fault in faults]
+    elif _has_references(summary):
         lines = [
             "The wiring is right: the references share the signal channels' noise, and not their"
             " signal."
-            if has_references
-            else "No channel is a reference, so there is no wiring to check."
         ]
+    else:
+        lines = ["No channel is a reference, so there is no wiring to check."]
     rows = [["channel", "role", "signal |h|", "phase", "noise σ", "skew", "ADC range", "clipped"]]
     h, covariance = from_pairs(summary["h"]), from_pairs(summary["covariance"])
     for at, channel in enumerate(summary["channels"]):
@@ -84,7 +89,7 @@ def _wiring(summary: Summary) -> Section:
                 words.percent(channel["clipped_fraction"]),
             ]
         )
-    return Section("Wiring", lines, rows)
+    return Section("Wiring", lines, rows, is_bad=bool(faults))
 
 
 def _architectures(summary: Summary) -> Section:
@@ -118,7 +123,7 @@ def _architectures(summary: Summary) -> Section:
         channels = _channels_of(summary)["B"].replace(",", " − ")
         rows.append(["balanced", channels, gain, "", "", ""])
     if taps == 1:
-        rows = [row[:3] + row[4:] for row in rows]
+        rows = _without_columns(rows, "with one tap")
     return Section("Architectures", lines, rows)
 
 
@@ -142,7 +147,7 @@ def _limits(summary: Summary) -> Section:
                 f" {summary['channels'][0]['number']}."
             )
     if (share := summary["rounding_share"]) is not None:
-        cure = ": use a finer vertical range, with an offset or AC coupling" * (share > 0.1)
+        cure = ": use a finer vertical range, with an offset or AC coupling" if share > 0.1 else ""
         lines.append(
             f"The ADC's rounding is {words.percent(share)} of the noise that WH-D leaves{cure}."
         )
@@ -166,14 +171,14 @@ def _link(summary: Summary) -> Section:
 def _correlations(summary: Summary) -> Section:
     correlation = from_pairs(summary["correlation"])
     numbers = [str(channel["number"]) for channel in summary["channels"]]
+    if len(numbers) > _MOST_LISTED_CHANNELS:
+        return Section("Noise correlations", ["The whole matrix is in summary.json."], [])
     rows = [["r", *numbers[:-1]]]
     for at in range(1, len(numbers)):
         cells = [
             f"{abs(r):.4f} at {round(np.degrees(np.angle(r))):4}°" for r in correlation[:at, at]
         ]
         rows.append([numbers[at], *cells, *[""] * (len(numbers) - 1 - at)])
-    if len(numbers) > 6:
-        return Section("Noise correlations", ["The whole matrix is in summary.json."], [])
     return Section(
         "Noise correlations",
         ["Size and phase of r, from the channel on top to the one at the side."],
@@ -182,15 +187,15 @@ def _correlations(summary: Summary) -> Section:
 
 
 def _noise(summary: Summary) -> Section:
-    has_references = summary["channels"][-1]["role"] == "reference"
     lines = [
         f"A link {words.hertz(summary['band_hz'], 3)} wide meets the least noise at a carrier of"
         f" {words.hertz(summary['quietest']['frequency_hz'], 3)}. Weigh that against the atoms'"
         " response."
     ]
-    for band in filter(None, [summary["quietest"], summary["at_carrier"]] * has_references):
-        carrier = words.hertz(band["frequency_hz"], 3)
-        lines.append(f"At {carrier} the references cancel {band['cancellation_db']:.1f} dB.")
+    for band in summary["quietest"], summary["at_carrier"]:
+        if band and _has_references(summary):
+            carrier = words.hertz(band["frequency_hz"], 3)
+            lines.append(f"At {carrier} the references cancel {band['cancellation_db']:.1f} dB.")
     if summary["mode"] == "noise":
         lines.insert(
             0, f"These {summary['samples']:,} samples are taken as noise, with the RF off."
@@ -209,8 +214,11 @@ def _noise(summary: Summary) -> Section:
                 words.percent(band["dark_share"]),
             ]
         )
-    shown = [0, 1, *[2, 3] * has_references, *[4] * ("dark_share" in summary)]
-    return Section("Noise", lines, [[row[at] for at in shown] for row in rows])
+    if not _has_references(summary):
+        rows = _without_columns(rows, "cancelled", "cancellation")
+    if "dark_share" not in summary:
+        rows = _without_columns(rows, "dark share")
+    return Section("Noise", lines, rows)
 
 
 def _sensitivity(summary: Summary) -> Section:
@@ -252,12 +260,21 @@ def _dark(summary: Summary) -> str:
     return f"{said} of what is left: the detectors and the light limit you about equally."
 
 
+def _without_columns(rows: list[list[str]], *headings: str) -> list[list[str]]:
+    kept = [at for at, heading in enumerate(rows[0]) if heading not in headings]
+    return [[row[at] for at in kept] for row in rows]
+
+
+def _has_references(summary: Summary) -> bool:
+    return any(channel["role"] == "reference" for channel in summary["channels"])
+
+
 def _channels_of(summary: Summary) -> dict[str, str]:
     channels = summary["channels"]
     signals = sum(channel["role"] == "signal" for channel in channels)
     return {
         name: ",".join(str(channels[at]["number"]) for at in used)
-        if len(used) <= 6
+        if len(used) <= _MOST_LISTED_CHANNELS
         else f"{len(used)} in all"
         for name, used in architecture_channels(len(channels), signals).items()
         if name == "A" or len(channels) > 1

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from calibration.spectra import MAIN_LOBE_BINS, CrossSpectra, Welch
+from calibration.spectra import SHORTEST_FRAME, CrossSpectra, Welch
 from drivers.levels import Levels
 from drivers.source import Chunk, Source
 
 _PIECE_VALUES = 1 << 20
-_HEAD_VALUES = 1 << 24
-_WATCHED_VALUES = 1 << 26
+_METERED_VALUES = 1 << 26
 _MATRIX_ENTRIES = 1 << 22
 FINEST_FRAME = 1 << 16
 
@@ -40,34 +39,39 @@ def pieces_of(
         after_gap |= chunk.ends_segment
 
 
-def head_of(pieces: Iterator[Chunk]) -> list[Chunk]:
-    """The next pieces, as many as a search for the link can use."""
-    head, values = [], 0
-    for piece in pieces:
+def head_of(pieces: Iterator[Chunk], samples: int) -> list[Chunk]:
+    """The next pieces, until they hold that many samples a channel."""
+    head = []
+    while samples > 0 and (piece := next(pieces, None)) is not None:
         head.append(piece)
-        if (values := values + len(piece.samples) * max(piece.samples.shape[1], 4)) >= _HEAD_VALUES:
-            break
+        samples -= len(piece.samples)
     return head
 
 
-def joined(head: Sequence[Chunk]) -> np.ndarray:
-    """Volts, end to end. Each segment loses its DC, since steps between them would make lines."""
-    first = head[0].samples
-    shape = sum(len(piece.samples) for piece in head), first.shape[1]
-    whole = np.empty(shape, np.float32 if np.isrealobj(first) else np.complex64)
-    at, offset = 0, np.zeros(1)
+def length_of(pieces: Iterable[Chunk]) -> int:
+    return sum(len(piece.samples) for piece in pieces)
+
+
+def joined(head: Sequence[Chunk], column: int) -> np.ndarray:
+    """One channel, end to end. Each segment loses its DC: steps between them would make lines."""
+    whole = np.empty(length_of(head), np.float32 if np.isrealobj(head[0].samples) else np.complex64)
+    at, offset = 0, 0.0
     for piece in head:
-        volts = piece.volts()
+        scale = piece.volts_per_code[column] if piece.volts_per_code else 1.0
+        volts = piece.samples[:, column] * np.float64(scale)
         if piece.starts_segment or not at:
-            finite = np.isfinite(volts)
-            offset = np.where(finite, volts, 0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
+            finite = volts[np.isfinite(volts)]
+            offset = finite.mean() if len(finite) else 0.0
         whole[at : at + len(volts)] = volts - offset
         at += len(volts)
     return whole
 
 
-class Watch:
-    """Levels of every channel, and spectra of those in use. `head` only shows what to expect."""
+class Meter:
+    """Levels of every channel, and spectra of those in use.
+
+    `head` only shows what to expect, and is not added. Frames are shorter than `frame` if need be.
+    """
 
     def __init__(
         self, head: Sequence[Chunk], sample_rate_hz: float, columns: Sequence[int], frame: float
@@ -80,7 +84,7 @@ class Watch:
     @property
     def is_full(self) -> bool:
         """More input would no longer improve the spectra by much."""
-        return self.samples * max(len(self._columns), 4) >= _WATCHED_VALUES
+        return self.samples * max(len(self._columns), 4) >= _METERED_VALUES
 
     @property
     def unit(self) -> str:
@@ -88,15 +92,18 @@ class Watch:
         first = self._first
         return "codes" if first.volts_per_code is None and first.samples.dtype.kind in "iu" else "V"
 
+    @property
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self._first.samples)
+
     def add(self, pieces: Iterable[Chunk]) -> None:
         for piece in pieces:
             with np.errstate(all="ignore"):
                 self._levels.add(piece)
             if not self.is_full:
                 volts = piece.volts()[:, self._columns]
-                volts[:, ~np.isfinite(volts).any(axis=0)] = (
-                    0  # a lost channel must not cost the rest
-                )
+                is_lost = ~np.isfinite(volts).any(axis=0)
+                volts[:, is_lost] = 0  # or one channel of NaN would cost the others their frames
                 self._welch.add(volts, continues=not piece.starts_segment)
             self.segments += piece.starts_segment or not self.samples
             self.samples += len(piece.samples)
@@ -109,10 +116,11 @@ class Watch:
         first, levels = self._first, self._levels.of(column)
         scale = abs(first.volts_per_code[column]) if first.volts_per_code else 1.0
         low, high = first.rails
-        known = levels["min"] is not None and math.isfinite(high - low)
-        used = (levels["max"] - levels["min"]) / (scale * (high - low)) if known else None
+        range_used = None
+        if levels["min"] is not None and math.isfinite(high - low):
+            range_used = (levels["max"] - levels["min"]) / (scale * (high - low))
         step = _step_of(first.samples[:, column].real)
-        return levels | {"range_used": used, "adc_step": step and step * scale}
+        return levels | {"range_used": range_used, "adc_step": step and step * scale}
 
 
 def _affordable_frame(head: Sequence[Chunk], channels: int, wanted: float) -> int:
@@ -122,7 +130,8 @@ def _affordable_frame(head: Sequence[Chunk], channels: int, wanted: float) -> in
         length = len(piece.samples) + (0 if piece.starts_segment else length)
         longest, total = max(longest, length), total + len(piece.samples)
     most = min(wanted, total // max(16, 2 * channels), _MATRIX_ENTRIES // channels**2)
-    return 1 << int(min(max(most, 8 * MAIN_LOBE_BINS), longest)).bit_length() - 1
+    frame = int(min(max(most, SHORTEST_FRAME), longest))
+    return 2 ** (frame.bit_length() - 1)
 
 
 def _step_of(codes: np.ndarray) -> float | None:

@@ -12,13 +12,14 @@ from calibration.gains import Estimate, loaded, measure_gains, simplest_architec
 from calibration.noise import filtered_covariance, measure_cancellation, share_of_output
 from calibration.skew import measure_skews_s
 from calibration.theory import architecture_channels, bound_ser, correlation_of, inverse_of
+from receiver.block import Block
 from receiver.combiner.result import Prior
 from receiver.modulation import modulation_named
 from receiver.settings import ARCHITECTURES, MAX_SAMPLES_PER_SYMBOL, Roles, Settings
 from receiver.survey.calibration_file import as_pairs
-from receiver.survey.intake import Watch
+from receiver.survey.decoded import Decoded
+from receiver.survey.intake import Meter
 from receiver.survey.noise_results import checked_dark, checked_dark_share, spectra_summary
-from receiver.survey.symbols import Decoded
 
 _SHOWN_SYMBOL_RATES = 2.5
 _NOTABLE_DRIFT_DB = 0.5
@@ -30,16 +31,16 @@ class LinkResults:
         self,
         decoded: Decoded,
         roles: Roles,
-        watch: Watch,
-        dark: Watch | None,
+        meter: Meter,
+        dark: Meter | None,
         warn: Callable[[str], None],
     ) -> None:
         self.settings = _as_measured(decoded)
-        self._decoded, self._roles, self._watch, self._dark = decoded, roles, watch, dark
+        self._decoded, self._roles, self._meter, self._dark = decoded, roles, meter, dark
         self._warn = warn
         self._signals = len(roles.signal)
         self._gains = measure_gains(decoded.batches(), self._signals)
-        self._spectra = watch.spectra(roles.columns)
+        self._spectra = meter.spectra(roles.columns)
         self._taps = Counter(block.taps for block in decoded.blocks).most_common(1)[0][0]
 
     def summary(self) -> dict[str, Any]:
@@ -79,19 +80,10 @@ class LinkResults:
         h, covariance = self._gains.h, self._gains.covariance
         scale = math.sqrt(modulation_named(self.settings.modulation).power)
         best = inverse_of(covariance) @ h
-        turned = np.concatenate(
-            [
-                block.vectors
-                * np.exp(-1j * np.angle(np.vdot(block.soft, block.vectors @ best.conj())))
-                for block in blocks
-                if block.vectors is not None
-            ]
-        )
+        vectors = np.concatenate([_in_phase(block, best) for block in blocks])[:most]
         for name, used in architecture_channels(len(h), self._signals).items():
             weights = inverse_of(covariance[np.ix_(used, used)]) @ h[used]
-            points[name] = (turned[:, used] @ weights.conj() * scale / np.vdot(weights, h[used]))[
-                :most
-            ]
+            points[name] = vectors[:, used] @ weights.conj() * scale / np.vdot(weights, h[used])
         return points | {"D": soft[:most]}
 
     @property
@@ -103,7 +95,8 @@ class LinkResults:
         each = [benefits.get(name, 0.0) for benefits in self._decoded.tap_benefits_db]
         if self._taps == 1 or not each:
             return Estimate(0, 0)
-        return Estimate(float(np.median(each)), float(1.25 * np.std(each) / math.sqrt(len(each))))
+        error_db = 1.25 * np.std(each) / math.sqrt(len(each))  # a median's, against a mean's
+        return Estimate(float(np.median(each)), float(error_db))
 
     def _architectures(self) -> dict[str, Any]:
         gains = self._gains
@@ -149,14 +142,16 @@ class LinkResults:
         """The shares of WH-D's noise that no weighting can remove."""
         settings, columns = self.settings, self._roles.columns
         offsets = np.linspace(-1, 1, 1024)
-        steps = [self._watch.levels(column)["adc_step"] for column in columns]
+        steps = [self._meter.levels(column)["adc_step"] for column in columns]
+        # Rounding has a variance of step² / 12, spread over half the sample rate.
         rounding = np.diag([(step or 0) ** 2 / 6 / settings.sample_rate_hz for step in steps])
         share = self._share_of(np.tile(rounding, (len(offsets), 1, 1)), offsets)
         limits: dict[str, Any] = {"rounding_share": min(share, 1) if any(steps) else None}
         if self._dark is not None:
             frequencies_hz = self._centre_hz + offsets * settings.symbol_rate_hz
-            densities = checked_dark(self._dark, columns, self._spectra).at(frequencies_hz)
-            if settings.invert != (self._centre_hz != settings.carrier_hz):
+            densities = checked_dark(self._dark, self._meter, columns).at(frequencies_hz)
+            is_mirrored = self._centre_hz != settings.carrier_hz  # a negative carrier, real input
+            if settings.invert != is_mirrored:
                 densities = densities[::-1].conj()
             limits["dark_share"] = checked_dark_share(
                 self._share_of(densities, offsets), self._warn
@@ -171,6 +166,13 @@ class LinkResults:
         band_hz = self.settings.symbol_rate_hz * (2 if self._spectra.one_sided else 1)
         part = band_hz * filtered_covariance(densities, offsets, self.settings.rolloff, bench.taps)
         return share_of_output(bench.h, loaded(bench.covariance), part)
+
+
+def _in_phase(block: Block, weights: np.ndarray) -> np.ndarray:
+    """The block's vectors, turned so that `weights` give the phase of its own output."""
+    assert block.vectors is not None
+    turn_rad = np.angle(np.vdot(block.soft, block.vectors @ weights.conj()))
+    return block.vectors * np.exp(-1j * turn_rad)
 
 
 def _winner(gain_db: dict[str, float], error_db: float) -> str:
@@ -188,8 +190,9 @@ def _as_measured(decoded: Decoded) -> Settings:
     ppm = np.median([block.clock_ppm or 0 for block in blocks])
     digits = -math.floor(math.log10(settings.symbol_rate_hz * 2e-5))
     rate_hz = round(settings.symbol_rate_hz * (1 + ppm * 1e-6), digits)
-    fastest_hz, slowest_hz = (settings.sample_rate_hz / n for n in (2, MAX_SAMPLES_PER_SYMBOL))
-    rate_hz = min(max(rate_hz, slowest_hz), fastest_hz)
+    slowest_hz = settings.sample_rate_hz / MAX_SAMPLES_PER_SYMBOL
+    rate_hz = min(max(rate_hz, slowest_hz), settings.sample_rate_hz / 2)
     limit_hz = (settings.sample_rate_hz - rate_hz) / 2 * (1 - 1e-12)
     carrier_hz = np.clip(round(settings.carrier_hz + offset_hz, digits - 1), -limit_hz, limit_hz)
+    # Adding 0 turns −0.0 into 0.0.
     return replace(settings, carrier_hz=float(carrier_hz) + 0, symbol_rate_hz=float(rate_hz))

@@ -11,7 +11,7 @@ from calibration.noise import Band, Cancellation, measure_cancellation, share_of
 from calibration.sensitivity import LOWEST_TONE_BIN, find_tones, measure_sensitivity
 from calibration.spectra import MAIN_LOBE_BINS, CrossSpectra
 from receiver.settings import Roles
-from receiver.survey.intake import Watch
+from receiver.survey.intake import Meter
 
 _POINTS = 500
 _LISTED_TONES = 5
@@ -20,16 +20,16 @@ _RIVAL_TONE_DB = 10
 
 class NoiseResults:
     def __init__(
-        self, watch: Watch, roles: Roles, dark: Watch | None, warn: Callable[[str], None]
+        self, meter: Meter, roles: Roles, dark: Meter | None, warn: Callable[[str], None]
     ) -> None:
         self._signals, self._warn = len(roles.signal), warn
-        self._spectra = watch.spectra(roles.columns)
+        self._spectra = meter.spectra(roles.columns)
         if not self._spectra.powers[:, 0].any():
             raise ValueError(
                 f"channel {roles.signal[0] + 1} is flat: check its light, its cable and its range"
             )
-        self._dark = checked_dark(dark, roles.columns, self._spectra) if dark else None
-        self._cancellation = measure_cancellation(self._spectra, self._signals, self._dark)
+        self._dark = checked_dark(dark, meter, roles.columns) if dark else None
+        self._cancellation = measure_cancellation(self._spectra, self._signals, dark=self._dark)
         self._tones = find_tones(self._spectra, self._signals, most=64)
 
     @property
@@ -39,6 +39,8 @@ class NoiseResults:
     def summary(self, width_hz: float, carrier_hz: float | None) -> dict[str, Any]:
         """`width_hz` is the band that a link would take."""
         cancellation = self._cancellation
+        if carrier_hz is not None and self._spectra.one_sided:
+            carrier_hz = abs(carrier_hz)
         quietest = cancellation.quietest_band(width_hz)
         chosen = quietest if carrier_hz is None else cancellation.band(carrier_hz, width_hz)
         summary = {
@@ -71,7 +73,9 @@ class NoiseResults:
         return tones[0].frequency_hz if tones else None
 
     def sensitivity(self, tone_hz: float, field_v_m: float) -> dict[str, Any]:
-        measured = measure_sensitivity(self._spectra, self._signals, tone_hz, field_v_m)
+        measured = measure_sensitivity(
+            self._spectra, self._signals, tone_hz=tone_hz, field_v_m=field_v_m
+        )
         amplitude = measured.nv_cm_root_hz
         gain_db = {name: 20 * math.log10(amplitude["A"] / each) for name, each in amplitude.items()}
         summary = {
@@ -92,11 +96,15 @@ class NoiseResults:
         return summary
 
 
-def checked_dark(dark: Watch, columns: tuple[int, ...], lit: CrossSpectra) -> CrossSpectra:
-    spectra = dark.spectra(columns)
-    if spectra.one_sided != lit.one_sided:
+def checked_dark(dark: Meter, lit: Meter, columns: tuple[int, ...]) -> CrossSpectra:
+    """The dark capture's spectra, if they can be compared with those of the input."""
+    if dark.unit != lit.unit:
+        raise ValueError(
+            f"the dark capture is in {dark.unit} and the input in {lit.unit}: save both alike"
+        )
+    if dark.is_complex != lit.is_complex:
         raise ValueError("the dark capture and the input must both be real or both be complex")
-    return spectra
+    return dark.spectra(columns)
 
 
 def checked_dark_share(share: float, warn: Callable[[str], None]) -> float:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TITLES = {"signal": "Bench calibration", "noise": "Bench noise", "tone": "Bench sensitivity"}
 _PIXELS_AN_INCH = 124
+_WIDEST_BESIDE_IN = 4
 
 
 def report_page(survey: Survey, plates: dict[str, list["Plate"]]) -> str:
@@ -25,19 +26,16 @@ def report_page(survey: Survey, plates: dict[str, list["Plate"]]) -> str:
         summary["source"],
         summary["identity"],
         f"{summary['samples']:,} samples at {with_prefix(summary['sample_rate_hz'], 'S/s', 6)}",
-        f"{summary['segments']:,} segments" * (summary["segments"] > 1),
+        f"{summary['segments']:,} segments" if summary["segments"] > 1 else "",
         summary["created"].replace("T", " "),
     ]
     cards = "".join(
-        f'<div class="{"bad" if "fault" in figure else ""}">'
+        f'<div class="{"bad" if is_bad else ""}">'
         f"<dt>{_text(what)}</dt><dd>{_text(figure)}</dd></div>"
-        for what, figure in headlines(summary)
+        for what, figure, is_bad in headlines(summary)
     )
     warnings = "".join(f"<li>{_text(text)}</li>" for text in summary["warnings"])
-    body = "\n".join(
-        _section(each, plates.get(each.title, []), each.title == "Wiring" and summary["wiring"])
-        for each in sections(summary)
-    )
+    body = "\n".join(_section(each, plates.get(each.title, [])) for each in sections(summary))
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -56,12 +54,14 @@ volts. The numbers behind this page are in summary.json and spectra.csv.</footer
 """
 
 
-def _section(section: Section, plates: list["Plate"], is_bad: object) -> str:
-    opening = '<p class="bad">' if is_bad else "<p>"
+def _section(section: Section, plates: list["Plate"]) -> str:
+    opening = '<p class="bad">' if section.is_bad else "<p>"
     lines = "".join(f"{opening}{_typeset(line)}</p>" for line in section.lines)
     # A narrow figure stands beside the words; wide ones follow them.
-    beside = "".join(_figure(plate) for plate in plates[:1] if plate.width_in < 4)
-    below = "".join(map(_figure, plates[bool(beside) :]))
+    beside = ""
+    if plates and plates[0].width_in < _WIDEST_BESIDE_IN:
+        beside, plates = _figure(plates[0]), plates[1:]
+    below = "".join(map(_figure, plates))
     return (
         f'<section><h2>{_text(section.title)}</h2><div class="pair">'
         f"<div>{lines}{_table(section.rows)}</div>{beside}</div>{below}</section>"

@@ -9,7 +9,7 @@ from drivers.source import Chunk
 from receiver.decoder import Decoder
 from receiver.frontend import Baseband, FrontEnd
 from receiver.settings import Settings
-from receiver.survey.symbols import BLOCK_SYMBOLS, FEWEST_SYMBOLS, Decoded
+from receiver.survey.decoded import BLOCK_SYMBOLS, FEWEST_SYMBOLS, Decoded
 
 _STEP_SYMBOLS = 4096
 # Trials are made where the input is loud. The very loudest place may be an upset.
@@ -17,7 +17,7 @@ _TRIAL_QUANTILES = 1, 0.6
 _CLEARLY_MORE = 1.05
 
 
-class Stored:
+class StoredInput:
     """The settings given to its methods may differ in modulation, pattern and roles."""
 
     def __init__(self, settings: Settings, channel_count: int, pieces: Iterable[Chunk]) -> None:

@@ -8,15 +8,15 @@ import numpy as np
 from calibration.gains import Moments
 from calibration.wiring import Wiring, judge_wiring
 from receiver.settings import MODULATIONS, Roles, Settings
-from receiver.survey.stored import Stored
-from receiver.survey.symbols import FEWEST_SYMBOLS, Decoded
+from receiver.survey.decoded import FEWEST_SYMBOLS, Decoded
+from receiver.survey.stored import StoredInput
 
 _CREDIBLE_SHARE = 0.25
 """Among many trials, one may hold a weak lock for a moment by chance."""
 
 
 def decode_as_wired(
-    stored: Stored,
+    stored: StoredInput,
     settings: Settings,
     roles: Roles,
     warn: Callable[[str], None],

@@ -43,8 +43,12 @@ def offsets_text(message: dict[str, Any]) -> str:
     return f"carrier {offset_hz:+z,.0f} Hz · clock {clock_ppm:+z,.0f} ppm".translate(_TYPESET)
 
 
+def modulation_label(name: str) -> str:
+    return name.upper().replace("QAM", "-QAM").replace("8PSK", "8-PSK")
+
+
 def _link_text(message: dict[str, Any]) -> str:
-    modulation = message["modulation"].upper().replace("QAM", "-QAM").replace("8PSK", "8-PSK")
+    modulation = modulation_label(message["modulation"])
     carrier_hz = message["carrier_hz"]
     return " · ".join(
         [

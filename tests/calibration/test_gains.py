@@ -78,3 +78,14 @@ def test_a_strong_leak_is_not_mistaken_for_swapped_cables():
     wiring = wiring_of(h=REFERENCE_BENCH.h[0] * np.array([1, 0, 0.5, 0]))
     assert wiring.signal == (1, 2)
     assert "leaks into reference channel 3, at -6.0 dB" in wiring.faults[0]
+
+
+def test_symbols_on_the_receivers_own_scale_are_refused():
+    sent = np.resize([1 + 1j, 1 - 1j, -1 + 1j], 100)
+    with pytest.raises(ValueError, match="mean power of 2"):
+        measure_gains([Moments.of(sent[:, None], sent)] * 2, 1)
+
+
+def test_transposed_vectors_are_refused():
+    with pytest.raises(ValueError, match=r"\(symbols, channels\)"):
+        Moments.of(np.ones((4, 100)), np.ones(100))

@@ -36,7 +36,7 @@ def look(taken, order=slice(None), *, records=1, dark=None, given=(), **request)
         given = {key: getattr(taken.settings, key) for key in given}
     source = ArraySource(np.ascontiguousarray(taken.samples[:, order]), taken.bench, records)
     dark = dark and ArraySource(dark.samples, dark.bench)
-    surveyor = Surveyor(source, Request(given=given, **request), dark, warnings.append, int)
-    survey = surveyor.survey()
+    request = Request(given=given, **request)
+    survey = Surveyor(source, request, dark=dark, warn=warnings.append, progress=int).survey()
     survey.summary["warnings"] = warnings
     return survey

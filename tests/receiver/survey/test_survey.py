@@ -166,3 +166,33 @@ def test_a_tone_gives_the_sensitivity_of_a_known_bench(changes):
     }
     assert summary["tone_hz"] == pytest.approx(1.25e6, abs=20)
     assert summary["sensitivity_nv_cm_root_hz"] == pytest.approx(expected, rel=0.05)
+
+
+def test_a_clear_link_is_measured_on_no_more_than_the_usual_symbols():
+    taken = capture(300_000, sample_rate_hz=2e6, carrier_hz=0)
+    summary = look(taken, records=10).summary
+    assert summary["samples"] == pytest.approx(500_000, rel=1e-3)
+    assert summary["gain_db"] == pytest.approx(true_gains_db(taken.bench), abs=0.1)
+
+
+def test_a_signal_that_starts_after_the_first_look_is_found():
+    taken = capture(80_000, **RATES)
+    taken.samples[:330_000] = capture(66_000, rf=False, **RATES).samples
+    summary = look(taken, records=8).summary
+    assert summary["gain_db"] == pytest.approx(true_gains_db(taken.bench), abs=0.25)
+
+
+@pytest.mark.parametrize("carrier_hz", [2.1e6, -2.1e6])
+def test_any_carrier_below_nyquist_can_be_asked_for(carrier_hz):
+    taken = capture(10_000, rf=False, flicker_hz=1e6, **RATES)
+    summary = look(taken, rf_off=True, given={"carrier_hz": carrier_hz}).summary
+    expected = 3e-3 * ((1 + 1 / 2.1) / 2.5e6) ** 0.5
+    assert summary["at_carrier"]["frequency_hz"] == 2.1e6
+    assert summary["at_carrier"]["alone_v_root_hz"] == pytest.approx(expected, rel=0.1)
+
+
+def test_a_dark_capture_in_other_units_is_refused():
+    lit, dark = capture(4000, rf=False, **RATES), capture(4000, dark=True, adc_bits=None, **RATES)
+    in_codes = replace(lit, bench=replace(lit.bench, adc_bits=None))
+    with pytest.raises(ValueError, match="dark capture is in V and the input in codes"):
+        look(in_codes, dark=dark, rf_off=True)

@@ -1,6 +1,7 @@
 """Decoded symbols, turned into the sums that calibration needs."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,12 @@ _BATCH_SYMBOLS, _FEWEST_BATCHES, _MOST_BATCHES = 1024, 4, 32
 _MOST_ITERATIONS = 300
 _OPEN_EYE_BER = 0.015
 """A finer constellation, mistaken for a coarser one, looks like a rate of twice this or more."""
+
+
+class _Fit(NamedTuple):
+    gain: float
+    variance: float
+    evidence: float
 
 
 class Decoded:
@@ -58,14 +65,14 @@ class Decoded:
 
     def evidence(self) -> float:
         """For the constellation against Gaussian noise, in nats."""
-        return _fit(np.concatenate([block.soft for block in self._locked]), self.settings)[2]
+        return _fit(np.concatenate([block.soft for block in self._locked]), self.settings).evidence
 
     def is_unmistakable(self) -> bool:
         """Whether the points stand apart and all are used, so that no other modulation fits."""
         modulation = modulation_named(self.settings.modulation)
         soft = np.concatenate([block.soft for block in self.blocks])
         gain, variance, _ = _fit(soft, self.settings)
-        uses = np.bincount(modulation.nearest_labels(soft / gain), None, len(modulation.points))
+        uses = np.bincount(modulation.nearest_labels(soft / gain), minlength=len(modulation.points))
         ser = bound_ser(modulation.name, 10 * np.log10(modulation.power / variance))
         is_open = ser < _OPEN_EYE_BER * modulation.bits_per_symbol
         return bool(is_open and np.quantile(uses, 0.2) > 0.4 * uses.mean())
@@ -96,11 +103,11 @@ def _moments(pieces: Sequence[tuple[Block, slice]], settings: Settings) -> Momen
         assert block.vectors is not None
         means, energy, _ = _posterior(block.soft[span] / gain, variance, settings)
         unit = alphabet.power**-0.5
-        parts.append(Moments.of(block.vectors[span], means * unit, energy * unit**2))
+        parts.append(Moments.of(block.vectors[span], means * unit, energy=energy * unit**2))
     return Moments.joined(parts)
 
 
-def _fit(soft: np.ndarray, settings: Settings) -> tuple[float, float, float]:
+def _fit(soft: np.ndarray, settings: Settings) -> _Fit:
     """The gain and noise variance of `soft` that are likeliest, by EM, and their evidence."""
     power = np.vdot(soft, soft.astype(complex)).real / len(soft)
     floor = 1e-7 * alphabet_of(settings.modulation).power
@@ -111,12 +118,13 @@ def _fit(soft: np.ndarray, settings: Settings) -> tuple[float, float, float]:
         variance = max(power / gain**2 - energy / len(soft), floor)
         if abs(variance / before - 1) < 3e-5:
             break
-    return gain, variance, evidence
+    return _Fit(gain, variance, evidence)
 
 
 def _posterior(
     soft: np.ndarray, variance: float, settings: Settings
 ) -> tuple[np.ndarray, float, float]:
+    """Each symbol's mean, the sum of their second moments, and the evidence."""
     points, means = point_buffer(len(soft)), point_buffer(len(soft))
     points[: len(soft)] = soft
     energy, evidence = expect(alphabet_of(settings.modulation), variance, points, len(soft), means)
