@@ -86,10 +86,9 @@ def open_picture(
     if path.is_dir():
         raise ValueError(f"cannot draw {path}: it is a folder")
     require("matplotlib", "plots")
-    from calibration.theory import bound_ser
     from receiver.view.picture import Picture
 
-    picture = Picture(path, settings, channel_names, title, bound_ser)
+    picture = Picture(path, settings, channel_names, title)
     path.parent.mkdir(parents=True, exist_ok=True)
     return picture
 
@@ -98,12 +97,11 @@ def open_picture(
 def _page(endpoint: str, host: str, port: int | None) -> Iterator[tuple["Feed", str]]:
     endpoint = full_endpoint(endpoint)
     require("bokeh", "view")
-    from calibration.theory import bound_ser
     from receiver.view.board import Board
     from receiver.view.feed import Feed
     from receiver.view.server import serve_page
 
-    feed = Feed(endpoint, Board(endpoint, bound_ser))
+    feed = Feed(endpoint, Board(endpoint))
     with closing(feed), serve_page(feed, host, port) as address:
         yield feed, address
 

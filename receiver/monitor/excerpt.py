@@ -3,29 +3,14 @@
 import threading
 from collections import deque
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from drivers.source import Chunk
+
 LARGEST_SAMPLE = 1e30
 """Scopes mark a missing point with 9.9e37."""
-
-
-class RawChunk(Protocol):
-    """The part of a driver's chunk that the monitor reads."""
-
-    @property
-    def samples(self) -> np.ndarray: ...
-    @property
-    def starts_segment(self) -> bool: ...
-    @property
-    def dropped_samples(self) -> int: ...
-    @property
-    def volts_per_code(self) -> tuple[float, ...] | None: ...
-    @property
-    def offset_volts(self) -> tuple[float, ...] | None: ...
-    @property
-    def rails(self) -> tuple[float, float]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +32,14 @@ class NewestSamples:
         self._columns = columns
         self._length = length
         self._lock = threading.Lock()
-        self._chunks: deque[RawChunk] = deque()
+        self._chunks: deque[Chunk] = deque()
         self._held = 0
         self._continues = False
 
     def __bool__(self) -> bool:
         return self._held > 0
 
-    def add(self, chunk: RawChunk) -> None:
+    def add(self, chunk: Chunk) -> None:
         with self._lock:
             if chunk.starts_segment:
                 self._chunks.clear()
@@ -80,7 +65,7 @@ class NewestSamples:
 
 
 def excerpt_of(
-    samples: np.ndarray, chunk: RawChunk, columns: tuple[int, ...], continues: bool = False
+    samples: np.ndarray, chunk: Chunk, columns: tuple[int, ...], continues: bool = False
 ) -> Excerpt:
     """`samples` are on the scale of `chunk`."""
     used = list(columns)

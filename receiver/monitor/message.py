@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from calibration.theory import correlation_of
+from drivers.source import Chunk
 from receiver.block import Block
-from receiver.monitor.excerpt import NewestSamples, RawChunk
+from receiver.monitor.excerpt import NewestSamples
 from receiver.monitor.spectra import Spectra
 from receiver.monitor.sums import BlockSums
 from receiver.settings import Settings
@@ -58,7 +60,7 @@ class Monitor:
         """Whether the next blocks should carry `vectors`, for the probe's constellation."""
         return self._fresh_points < CONSTELLATION_POINTS
 
-    def see_chunk(self, chunk: RawChunk) -> None:
+    def see_chunk(self, chunk: Chunk) -> None:
         self._dropped_samples += chunk.dropped_samples
         self._samples.add(chunk)
 
@@ -152,7 +154,5 @@ def _pairs(values: np.ndarray) -> np.ndarray:
 
 def _correlation(covariance: np.ndarray) -> list:
     """Magnitudes. A dead channel correlates with nothing, not even itself."""
-    deviations = np.sqrt(np.abs(np.diagonal(covariance)).astype(float))
-    deviations[deviations == 0] = np.inf
-    magnitudes = np.abs(covariance) / deviations / deviations[:, None]
+    magnitudes = np.abs(correlation_of(covariance.astype(complex)))
     return np.nan_to_num(magnitudes).clip(0, 1).round(4).tolist()

@@ -11,7 +11,7 @@ from receiver.monitor import MONITOR_VERSION
 from receiver.text import printable
 from receiver.view import readout
 from receiver.view.curves import Plotter
-from receiver.view.trend import BoundSer, TrendPoint
+from receiver.view.trend import TrendPoint
 
 TREND_S = 60.0
 MAX_TREND_POINTS = 1200
@@ -26,11 +26,8 @@ _MALFORMED = (ArithmeticError, AttributeError, LookupError, TypeError, ValueErro
 
 
 class Board:
-    def __init__(
-        self, endpoint: str, bound_ser: BoundSer, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, endpoint: str, *, clock: Callable[[], float] = time.monotonic) -> None:
         self._endpoint = endpoint
-        self._bound_ser = bound_ser
         self._clock = clock
         self._plotter = Plotter()
         self._trend: deque[TrendPoint] = deque(maxlen=MAX_TREND_POINTS)
@@ -75,7 +72,7 @@ class Board:
 
     def _accept(self, message: dict[str, Any]) -> None:
         now_s, last = self._clock(), self._message
-        point = TrendPoint.of(now_s, message, message["modulation"], self._bound_ser)
+        point = TrendPoint.of(now_s, message, message["modulation"])
         readout.offsets_text(message)  # whatever the status needs must be there
         message.update(
             seq=int(message["seq"]),

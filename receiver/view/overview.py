@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from receiver.monitor.excerpt import Excerpt, RawChunk, excerpt_of
+from drivers.source import Chunk
+from receiver.monitor.excerpt import Excerpt, excerpt_of
 from receiver.monitor.spectra import Spectra
 from receiver.settings import Roles, Settings
 
@@ -19,7 +20,7 @@ class Overview:
         self._stride = self._spectra.excerpt_length
         self._seen = 0
 
-    def see_chunk(self, chunk: RawChunk) -> None:
+    def see_chunk(self, chunk: Chunk) -> None:
         """Takes an excerpt at each multiple of the stride, which doubles to keep them few."""
         length, count = self._spectra.excerpt_length, len(chunk.samples)
         while self._seen + count > MAX_EXCERPTS * self._stride:

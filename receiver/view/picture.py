@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from drivers.source import Chunk
 from receiver.block import Block
 from receiver.monitor import Monitor
-from receiver.monitor.excerpt import RawChunk
 from receiver.monitor.sums import BlockSums
 from receiver.settings import Settings
 from receiver.view import readout
 from receiver.view.curves import Plotter
 from receiver.view.drawing import draw
 from receiver.view.overview import Overview
-from receiver.view.trend import BoundSer, TrendPoint
+from receiver.view.trend import TrendPoint
 
 MAX_TREND_POINTS = 500
 MAX_WARNINGS = 100
@@ -28,17 +28,11 @@ class Picture:
     """Constellations, correlations and weights are from late in the lock; the rest covers all."""
 
     def __init__(
-        self,
-        path: Path,
-        settings: Settings,
-        channel_names: Sequence[str],
-        title: str,
-        bound_ser: BoundSer,
+        self, path: Path, settings: Settings, channel_names: Sequence[str], title: str
     ) -> None:
         self._path = path
         self._settings = settings
         self._title = title
-        self._bound_ser = bound_ser
         self._monitor = Monitor(settings, channel_names)
         self._overview = Overview(settings, settings.roles(len(channel_names)))
         self._locked_message: dict[str, Any] | None = None
@@ -52,7 +46,7 @@ class Picture:
     def wants_vectors(self) -> bool:
         return self._monitor.wants_vectors
 
-    def see_chunk(self, chunk: RawChunk) -> None:
+    def see_chunk(self, chunk: Chunk) -> None:
         self._monitor.see_chunk(chunk)
         self._overview.see_chunk(chunk)
 
@@ -106,4 +100,4 @@ class Picture:
 
     def _point(self, index: int, sums: BlockSums) -> TrendPoint:
         time_s = index * self._bin_samples / self._settings.sample_rate_hz
-        return TrendPoint.of(time_s, sums.figures(), self._settings.modulation, self._bound_ser)
+        return TrendPoint.of(time_s, sums.figures(), self._settings.modulation)

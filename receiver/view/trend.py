@@ -1,14 +1,13 @@
 """SNR, gain and error rate over time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-ERRORS_PER_RATE = 5
+from calibration.theory import bound_ser
 
-BoundSer = Callable[[str, float], Any]
-"""The symbol error rate that theory gives for a modulation and an SNR in dB."""
+ERRORS_PER_RATE = 5
 
 
 class TrendPoint(NamedTuple):
@@ -22,9 +21,7 @@ class TrendPoint(NamedTuple):
     symbol_errors: int = 0
 
     @classmethod
-    def of(
-        cls, time_s: float, figures: dict[str, Any], modulation: str, bound_ser: BoundSer
-    ) -> Self:
+    def of(cls, time_s: float, figures: dict[str, Any], modulation: str) -> Self:
         """`figures` has the keys of `BlockSums.figures`, as a monitor message does."""
         snr_db, gain_db = figures["snr_db"], figures["gain_db"]
         return cls(

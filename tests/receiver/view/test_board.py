@@ -5,7 +5,6 @@ import numpy as np
 import orjson
 import pytest
 
-from calibration.theory import bound_ser
 from receiver.view.board import Board
 from tests.receiver.view.feeds import Clock, bench_capture, message_of
 
@@ -18,7 +17,7 @@ def usual():
 class Rig:
     def __init__(self):
         self.clock, self.seq = Clock(), 0
-        self.board = Board("tcp://127.0.0.1:5556", bound_ser, self.clock)
+        self.board = Board("tcp://127.0.0.1:5556", clock=self.clock)
 
     def send(self, after_s=0.1, **changes):
         self.clock.now_s += after_s

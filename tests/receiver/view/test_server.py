@@ -7,7 +7,6 @@ import orjson
 import pytest
 from click.testing import CliRunner
 
-from calibration.theory import bound_ser
 from receiver.cli import main
 from receiver.cli.view import view_process
 from receiver.view import server
@@ -19,7 +18,7 @@ from tests.receiver.view.feeds import bench_capture, message_of
 
 @pytest.fixture
 def feed():
-    with publisher() as (_, endpoint), closing(Feed(endpoint, Board(endpoint, bound_ser))) as feed:
+    with publisher() as (_, endpoint), closing(Feed(endpoint, Board(endpoint))) as feed:
         yield feed
 
 
