@@ -17,8 +17,8 @@ from drivers.source import MAX_CHANNELS
 
 _RATE = re.compile(r"(fs|sr|srate|rate|samp(le|ling)?(rate|freq|frequency))(in)?(hz)?")
 _INTERVAL = re.compile(r"(dt|ts|tinterval|xinc|xincrement|xdelta|samp(le|ling)(interval|period))s?")
-_TIME = re.compile(r"(t|times?|timeaxis|timebase|timestamps?|tt)((?P<prefix>[mun])?s|sec)?")
-_SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
+_TIME = re.compile(r"(t|times?|timeaxis|timebase|timestamps?|tt)((?P<prefix>[munp])?s|sec)?")
+_SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,19 @@ def native(samples: np.ndarray) -> np.ndarray:
 
 def capture_of(identity: str, arrays: Mapping[str, Array], variable: str | None) -> Capture:
     """Find the samples among a file's arrays, unless the user has named them."""
-    chosen = choose(variable, list(arrays)) if variable else likely_samples(arrays)
-    capture = capture_of_chosen(identity, arrays, chosen, _stated_rate_hz(arrays, chosen[0]))
-    if variable or len(chosen) == 1 or all(looks_like_channel(_key(name)) for name in chosen):
-        return capture
-    warning = f"{listing(chosen)} are taken as its channels; --variable chooses and orders them"
-    return replace(capture, warnings=(warning, *capture.warnings))
+    chosen = choose_samples(arrays, variable)
+    warnings = []
+    if not variable and len(chosen) > 1 and not all(map(looks_like_channel, map(_key, chosen))):
+        warnings.append(
+            f"{listing(chosen)} are taken as its channels; --variable chooses and orders them"
+        )
+    rates_hz = _stated_rates_hz(arrays, chosen[0])
+    rate_hz = next(iter(rates_hz.values()), None)
+    if not all(math.isclose(other, rate_hz or 0, rel_tol=1e-4) for other in rates_hz.values()):
+        warnings.append(f"{listing(list(rates_hz))} give different rates, and are ignored")
+        rate_hz = None
+    capture = capture_of_chosen(identity, arrays, chosen, rate_hz)
+    return replace(capture, warnings=(*warnings, *capture.warnings))
 
 
 def capture_of_chosen(
@@ -82,10 +89,13 @@ def capture_of_chosen(
     names = _channel_names({name: arrays[name].extent[1] for name in chosen})
     read = side_by_side([arrays[name].open() for name in chosen])
     capture = one_segment(identity, names, rate_hz, read, count)
-    for name, array in arrays.items():
-        time = _TIME.fullmatch(_key(name))
-        if time and name not in chosen and array.extent == (count, 1) and count > 1:
-            return with_time_column(capture, array.open(), _SECONDS[time["prefix"] or ""])
+    times = {
+        name: _SECONDS[match["prefix"] or ""]
+        for name, array in arrays.items()
+        if (match := _TIME.fullmatch(_key(name))) and array.extent == (count, 1) and count > 1
+    }
+    if nearest := _nearest([name for name in times if name not in chosen], chosen[0], arrays):
+        return with_time_column(capture, arrays[nearest[0]].open(), times[nearest[0]])
     return replace(capture, warnings=_time_among_channels(read, count, names))
 
 
@@ -93,7 +103,18 @@ def _key(name: str) -> str:
     return plain(name.rpartition("/")[2])
 
 
-def likely_samples(arrays: Mapping[str, Array]) -> list[str]:
+def choose_samples(arrays: Mapping[str, Array], variable: str | None) -> list[str]:
+    """The arrays that --variable names. Of a group, or of the whole file, the likely ones."""
+    if not variable:
+        return _likely_samples(arrays)
+    chosen = []
+    for wanted in [variable] if variable in arrays else variable.split(","):
+        found = choose(wanted, list(arrays))
+        chosen += _likely_samples({name: arrays[name] for name in found}) if found[1:] else found
+    return chosen
+
+
+def _likely_samples(arrays: Mapping[str, Array]) -> list[str]:
     """The only long array, or several vectors of one length."""
     long = [name for name, array in arrays.items() if array.extent[0] > 1]
     long = [name for name in long if not _TIME.fullmatch(_key(name))]
@@ -126,21 +147,37 @@ def _channel_names(widths: Mapping[str, int]) -> tuple[str, ...]:
     return tuple(widths) if len(numbered) == len(widths) and all(widths) else numbered
 
 
-def _stated_rate_hz(arrays: Mapping[str, Array], samples_name: str) -> float | None:
-    """From a number with a telling name: the one nearest to the samples in the file's tree."""
-
-    def nearness(name: str) -> int:
-        owner = name.rpartition("/")[0].removesuffix("@") + "/"
-        return len(owner) if (samples_name + "/").startswith(owner) or owner == "/" else 0
-
-    for name in sorted(arrays, key=nearness, reverse=True):
-        array = arrays[name]
+def _stated_rates_hz(arrays: Mapping[str, Array], samples_name: str) -> dict[str, float]:
+    """From the numbers with a telling name that are nearest to the samples."""
+    rates_hz = {}
+    for name, array in arrays.items():
         is_rate, is_interval = _RATE.fullmatch(_key(name)), _INTERVAL.fullmatch(_key(name))
         if array.extent == (1, 1) and (is_rate or is_interval):
             value = float(array.open()(0, 1).real.item())
             if 0 < value < math.inf:
-                return value if is_rate else rate_from_interval(value)
-    return None
+                rates_hz[name] = value if is_rate else rate_from_interval(value) or 0
+    return {name: rates_hz[name] for name in _nearest(list(rates_hz), samples_name, arrays)}
+
+
+def _nearest(names: Sequence[str], samples_name: str, arrays: Mapping[str, Array]) -> list[str]:
+    """Those in the innermost group around the samples; or else in groups that hold no samples."""
+
+    def group_of(name: str) -> str:
+        path = name.rpartition("/")[0].removesuffix("@")  # @ marks an attribute
+        return f"/{path}/" if path else "/"
+
+    def holds_samples(group: str) -> bool:
+        return any(
+            f"/{name}/".startswith(group)
+            and array.extent[0] > MAX_CHANNELS
+            and not _TIME.fullmatch(_key(name))
+            for name, array in arrays.items()
+        )
+
+    groups = {group_of(name) for name in names}
+    if around := [group for group in groups if f"/{samples_name}/".startswith(group)]:
+        return [name for name in names if group_of(name) == max(around, key=len)]
+    return [name for name in names if not holds_samples(group_of(name))]
 
 
 def _time_among_channels(read: Read, count: int, names: Sequence[str]) -> tuple[str, ...]:

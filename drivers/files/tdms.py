@@ -5,9 +5,9 @@ from typing import Any
 
 from drivers.errors import CaptureError
 from drivers.extras import require
-from drivers.files.arrays import Array, capture_of_chosen, likely_samples, native
+from drivers.files.arrays import Array, capture_of_chosen, choose_samples, native
 from drivers.files.capture import Capture, OpenFile, rate_from_interval
-from drivers.files.naming import choose, listing
+from drivers.files.naming import listing
 
 _LEAD_IN_BYTES = 28
 
@@ -31,7 +31,7 @@ def read_tdms(file: OpenFile) -> Capture:
     if variable is None and len(groups) > 1:
         names = listing([group.name for group in groups])
         raise CaptureError(f"holds several groups; choose with --variable from {names}")
-    chosen = choose(variable, list(arrays)) if variable else likely_samples(arrays)
+    chosen = choose_samples(arrays, variable)
     intervals_s = {channels[name].properties.get("wf_increment") for name in chosen}
     if len(intervals_s) > 1:
         raise CaptureError("its channels differ in rate; choose among them with --variable")

@@ -221,5 +221,13 @@ def with_time_column(capture: Capture, read_times: Read, seconds: float = 1.0) -
             yield from segmenter.chunks(chunk.samples, times, places, np.isfinite(times))
             start += count
 
-    rate_hz = stated_hz or rate_from_interval(axis.step * seconds)
-    return replace(capture, sample_rate_hz=rate_hz, rate_is_assumed=not stated_hz, chunks=chunks())
+    timed_hz = rate_from_interval(axis.step * seconds)
+    if not stated_hz:
+        return replace(capture, sample_rate_hz=timed_hz, rate_is_assumed=True, chunks=chunks())
+    if math.isclose(stated_hz, timed_hz or 0, rel_tol=0.03):
+        return replace(capture, chunks=chunks())
+    warning = (
+        f"it states {stated_hz:g} S/s but its times give {timed_hz:g} S/s; "
+        "the stated rate is believed unless --sample-rate is given"
+    )
+    return replace(capture, rate_is_assumed=True, warnings=(warning,), chunks=chunks())

@@ -253,6 +253,34 @@ def test_a_name_that_is_in_two_groups_must_be_given_in_full(tmp_path):
         read(tmp_path / "x.mat", variable="probe")
 
 
+@pytest.mark.parametrize(
+    ("variable", "rate_hz"), [("a", 1e3), ("b", 2e3), ("c/v", 4e3), ("d/v", None)]
+)
+def test_each_group_has_its_own_rate_and_times(tmp_path, variable, rate_hz):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        for group in "abcd":
+            file[f"{group}/v"] = CODES
+        file["a/fs"] = 1e3
+        file["b/t"], file["c/t"] = np.arange(len(CODES)) / [[2e3], [4e3]]
+    contents = read(tmp_path / "x.h5", variable=variable)
+    np.testing.assert_array_equal(contents.codes, CODES)
+    assert contents.rate_hz == rate_hz
+
+
+def test_a_group_of_settings_speaks_for_the_samples(tmp_path):
+    scipy.io.savemat(tmp_path / "x.mat", {"settings": {"fs": 5.0}, "data": {"v": CODES}})
+    assert read(tmp_path / "x.mat").rate_hz == 5
+
+
+def test_rates_that_disagree_are_mentioned(tmp_path):
+    np.savez(tmp_path / "x.npz", v=CODES, rate=9600, sample_rate=48000)
+    contents = read(tmp_path / "x.npz")
+    assert contents.rate_hz is None
+    assert "rate, sample_rate give different rates" in contents.warnings
+    np.savez(tmp_path / "x.npz", v=CODES, fs=10, t=np.arange(len(CODES)) / 50)
+    assert "states 10 S/s but its times give 50" in read(tmp_path / "x.npz").warnings
+
+
 def test_raw_files_need_their_layout(tmp_path):
     (CODES - 60).astype(">i2").tofile(tmp_path / "x.bin")
     np.testing.assert_array_equal(
