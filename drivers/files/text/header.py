@@ -11,6 +11,7 @@ from drivers.files.text.table import Table
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]+|//) *")
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:^|\s)in ([^\s(\[]+)|/ ?([^/]+))")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type
 _UNIT_SUFFIX = re.compile(r".+[_ -]([^_ -]+)")
 _NAME_KEYS = ("tracename", "source", "channel", "channelname", "signalname", "data")
 _UNIT_KEYS = ("vunit", "verticalunit", "verticalunits", "yunit", "yunits", "yunitlabel", "unit")
@@ -58,7 +59,7 @@ def _names_and_units(table: Table, above: Sequence[str]) -> tuple[list[str], lis
     units: list[str] = []
     last_lines = [line for line in above if re.search(r"\w", line)][-3:]
     for line in reversed(last_lines):
-        cells = _aligned_cells(without_comment_mark(line), table)
+        cells = _aligned_cells(without_comment_mark(line).translate(_WIDE_BRACKETS), table)
         own = [cells[column] for column in table.numeric]
         if not units and _are_units(own):
             units = cells
@@ -143,7 +144,7 @@ def _setting_for_each_channel(
 
 
 def _heading(name: str, unit_below: str, unit_in_settings: str) -> Heading:
-    whole_name, unit_text = name, unit_below
+    whole_name, unit_text = name, unit_below.strip("-")
     if match := _NAME_AND_UNIT.fullmatch(name):
         inside = match[2] or match[3] or match[4] or ""
         unit_text = unit_text or inside

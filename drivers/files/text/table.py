@@ -134,10 +134,14 @@ def _counts_columns(values: Sequence[str]) -> bool:
 def _is_partial_row(dialect: Dialect, line: str, width: int) -> bool:
     """True for a first row that lacks a value or has a bad one. It is not part of the header."""
     cells = dialect.split(line)
-    if len(cells) != width or not dialect.is_number(cells[0]):
+    if len(cells) != width:
         return False
     numbers = [cell for cell in cells if dialect.is_number(cell)]
-    return len(numbers) == sum(map(bool, cells)) or not all(map(str.isdecimal, numbers))
+    has_values = not all(map(str.isdecimal, numbers))  # whole numbers may be names of channels
+    if dialect.is_number(cells[0]):
+        return has_values or len(numbers) == sum(map(bool, cells))
+    is_key = cells[0] and not re.search(r"\d[.,]\d", cells[0])
+    return has_values and len(numbers) == width - 1 and not is_key
 
 
 def _may_be_header(dialect: Dialect, numeric: Columns, lines: Sequence[str]) -> bool:

@@ -100,6 +100,15 @@ def test_a_damaged_row_is_refused_by_line(tmp_path, row, tail, cause):
         read_lines(tmp_path, lines)
 
 
+@pytest.mark.parametrize("cell", ["", "about 0.0"])
+def test_a_first_row_without_its_time_is_not_the_header(tmp_path, cell):
+    lines = table()
+    lines[:2] = "Time (ms),p,r", f"{cell},0.5,0.25"
+    contents = read_lines(tmp_path, lines)
+    assert (contents.names, contents.rate_hz) == (("p", "r"), 1e9)
+    np.testing.assert_array_equal(contents.volts, VOLTS[1:])
+
+
 @pytest.mark.parametrize("lost_letters", [2, 9, 12])
 def test_a_file_cut_in_its_last_row_is_refused(tmp_path, lost_letters):
     lines = table()

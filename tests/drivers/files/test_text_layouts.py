@@ -140,6 +140,7 @@ LAYOUTS = {
         RATE_HZ,
     ),
     "other alphabets": ("t,ΔV,参考V\n", "{t},{a},{b}", ("ΔV", "参考V"), RATE_HZ),
+    "wide brackets": ("t\uff08ms\uff09,p,r\n", "{ms},{a},{b}", ("p", "r"), RATE_HZ),
     "capital units": ("TIME,P,R\nMS,MV,V\n", "{ms},{ma:.1f},{b}", ("P", "R"), RATE_HZ),
     "bare": ("", "{a},{b}", ("CH1", "CH2"), None),
 }
