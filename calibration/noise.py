@@ -99,7 +99,8 @@ def cancelling_weights(spectra: CrossSpectra, references: list[int]) -> np.ndarr
 def left_after(spectra: CrossSpectra, references: list[int]) -> np.ndarray:
     """The first channel's density after cancelling, corrected for what weights fit by chance."""
     left = weighted_power(cancelling_weights(spectra, references), spectra.densities)
-    return np.maximum(left, 0) * spectra.frames / max(spectra.frames - len(references), 1)
+    live = np.count_nonzero(spectra.powers[:, references], axis=1)
+    return np.maximum(left, 0) * spectra.frames / np.maximum(spectra.frames - live, 1)
 
 
 def weighted_power(weights: np.ndarray, covariance: np.ndarray) -> np.ndarray:

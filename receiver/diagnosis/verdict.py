@@ -29,12 +29,22 @@ def diagnose(samples: np.ndarray, settings: Settings) -> str:
         roles = settings.roles(samples.shape[1])
     except ValueError as error:
         return str(error)
-    faults = {column: fault for column in roles.columns if (fault := _fault(samples[:, column]))}
+    faults = _faults(samples, roles)
     working = Roles(*(tuple(each for each in role if each not in faults) for role in roles))
     lines = [_name_faults(faults)] if faults else []
     if working.columns:
         lines.append(_contents(samples, settings, working))
     return "\n".join(line for line in lines if line)
+
+
+def broken_channels(samples: np.ndarray, roles: Roles) -> str | None:
+    """A line on the channels in use that are flat or hold no numbers, if there are any."""
+    faults = _faults(samples, roles)
+    return _name_faults(faults) if faults else None
+
+
+def _faults(samples: np.ndarray, roles: Roles) -> dict[int, str]:
+    return {column: fault for column in roles.columns if (fault := _fault(samples[:, column]))}
 
 
 def _fault(channel: np.ndarray) -> str | None:
@@ -48,10 +58,8 @@ def _name_faults(faults: dict[int, str]) -> str:
     clauses = []
     for fault in dict.fromkeys(faults.values()):
         columns = [column for column in faults if faults[column] == fault]
-        several = len(columns) > 1
-        clauses.append(
-            f"Channel{'s' * several} {_numbers(columns)} {'are' if several else 'is'} {fault}."
-        )
+        subject = "Channels {} are" if len(columns) > 1 else "Channel {} is"
+        clauses.append(f"{subject.format(_numbers(columns))} {fault}.")
     return " ".join([*clauses, "Check the light, the cables and the vertical range."])
 
 

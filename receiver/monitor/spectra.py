@@ -91,7 +91,8 @@ class Spectra:
         rate_hz, is_real = self._settings.sample_rate_hz, np.isrealobj(frames)
         frames = (frames - frames.mean(axis=2, keepdims=True)) * self._window
         step_hz = rate_hz / self._frame
-        self._centre_hz = abs(self._centre_hz) if is_real else self._centre_hz
+        if is_real:  # a real signal is its own mirror image
+            self._centre_hz = abs(self._centre_hz)
         reach = max(SPAN_SYMBOL_RATES * self._settings.symbol_rate_hz / step_hz, 16)
         lowest, end = (1 if is_real else -self._frame // 2), self._frame // 2
         centre = self._centre_hz / step_hz

@@ -18,7 +18,7 @@ MAX_BYTES = 32 << 20
 _TOLERANCES = {"carrier": 0.1, "symbol rate": 0.02}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Calibration:
     prior: Prior
     channel_names: list[str]
@@ -67,9 +67,8 @@ def load_prior(
     One made for other channels or another link gives None. An unreadable one raises ValueError.
     """
     stored = _read(Path(path))
-    if mismatch := _other_channels(stored, settings, channel_names) or _other_link(
-        stored, settings
-    ):
+    mismatch = _other_channels(stored, settings, channel_names) or _other_link(stored, settings)
+    if mismatch:
         return None, [f"the calibration {path} is not used, as it {mismatch}: calibrate again"]
     numbers = stored.signal + stored.reference
     places = [numbers.index(column + 1) for column in settings.roles(len(channel_names)).columns]
@@ -151,18 +150,18 @@ def _checked(document: dict[str, Any]) -> _Calibration:
         return value
 
     field("version", int)
+    h, covariance = from_pairs(field("h", list)), from_pairs(field("covariance", list))
+    prior = Prior(h, covariance, taps=field("taps", int))
     stored = _Calibration(
-        Prior(
-            from_pairs(field("h", list)), from_pairs(field("covariance", list)), field("taps", int)
-        ),
-        field("channel_names", list),
-        field("signal", list),
-        field("reference", list),
-        field("carrier_hz", float, int),
-        field("symbol_rate_hz", float, int),
-        field("invert", bool),
+        prior=prior,
+        channel_names=field("channel_names", list),
+        signal=field("signal", list),
+        reference=field("reference", list),
+        carrier_hz=field("carrier_hz", float, int),
+        symbol_rate_hz=field("symbol_rate_hz", float, int),
+        invert=field("invert", bool),
     )
-    prior, numbers = stored.prior, stored.signal + stored.reference
+    numbers = stored.signal + stored.reference
     if len(prior.h) != prior.taps * len(set(numbers)) or len(set(numbers)) != len(numbers):
         raise ValueError("h does not have one entry a tap and a channel")
     slack = 1e-4 * np.abs(prior.covariance).max()

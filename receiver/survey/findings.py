@@ -47,7 +47,7 @@ def headlines(summary: Summary) -> Iterator[Headline]:
         band = summary["at_carrier"] or summary["quietest"]
         carrier = words.hertz(band["frequency_hz"], 3)
         yield Headline("Quietest carrier", words.hertz(summary["quietest"]["frequency_hz"], 3))
-        yield Headline(f"Cancellation at {carrier}", f"{band['cancellation_db']:.1f} dB")
+        yield Headline(f"Cancellation at {carrier}", f"{band['cancellation_db']:z.1f} dB")
         yield Headline("Noise left", words.density(band["cancelled_v_root_hz"], summary["unit"]))
         return
     best = summary["architecture"]
@@ -56,9 +56,9 @@ def headlines(summary: Summary) -> Iterator[Headline]:
         verdict = {0: "Right", 1: "1 fault"}.get(count, f"{count} faults")
         yield Headline("Wiring", verdict, is_bad=count > 0)
     yield Headline("Use", f"WH-{best}")
-    yield Headline("Gain over WH-A", f"{summary['gain_db'][best]:.1f} dB")
+    yield Headline("Gain over WH-A", f"{summary['gain_db'][best]:z.1f} dB")
     if summary["mode"] == "signal":
-        yield Headline("SNR", f"{summary['snr_db'][best]:.1f} dB")
+        yield Headline("SNR", f"{summary['snr_db'][best]:z.1f} dB")
     else:
         sensitivity = summary["sensitivity_nv_cm_root_hz"][best]
         yield Headline("Sensitivity, nV/cm/√Hz", words.three_figures(sensitivity))
@@ -95,7 +95,7 @@ def _wiring(summary: Summary) -> Section:
 def _architectures(summary: Summary) -> Section:
     gain_db, best, taps = summary["gain_db"], summary["architecture"], summary["taps"]
     lines = [
-        f"Use WH-{best}: it gains {gain_db[best]:.1f} dB over the probe alone."
+        f"Use WH-{best}: it gains {gain_db[best]:z.1f} dB over the probe alone."
         if best != "A"
         else "WH-A will do: no other channel adds as much as 0.2 dB."
     ]
@@ -113,7 +113,7 @@ def _architectures(summary: Summary) -> Section:
                 f"WH-{name}",
                 channels,
                 words.decibels(gain_db[name], summary["gain_error_db"][name]),
-                f"{summary['one_tap_gain_db'][name]:.2f}",
+                f"{summary['one_tap_gain_db'][name]:z.2f}",
                 words.decibels(summary["snr_db"][name], summary["snr_error_db"][name]),
                 words.error_rate(summary["bound_ser"][name]),
             ]
@@ -195,7 +195,7 @@ def _noise(summary: Summary) -> Section:
     for band in summary["quietest"], summary["at_carrier"]:
         if band and _has_references(summary):
             carrier = words.hertz(band["frequency_hz"], 3)
-            lines.append(f"At {carrier} the references cancel {band['cancellation_db']:.1f} dB.")
+            lines.append(f"At {carrier} the references cancel {band['cancellation_db']:z.1f} dB.")
     if summary["mode"] == "noise":
         lines.insert(
             0, f"These {summary['samples']:,} samples are taken as noise, with the RF off."
@@ -210,7 +210,7 @@ def _noise(summary: Summary) -> Section:
                 words.hertz(band["frequency_hz"], 3),
                 words.density(band["alone_v_root_hz"], summary["unit"]),
                 words.density(band["cancelled_v_root_hz"], summary["unit"]),
-                f"{band['cancellation_db']:.1f} dB",
+                f"{band['cancellation_db']:z.1f} dB",
                 words.percent(band["dark_share"]),
             ]
         )
@@ -234,7 +234,7 @@ def _sensitivity(summary: Summary) -> Section:
     for name, channels in _channels_of(summary).items():
         amplitude = words.three_figures(summary["sensitivity_nv_cm_root_hz"][name])
         rms = words.three_figures(summary["rms_sensitivity_nv_cm_root_hz"][name])
-        rows.append([f"WH-{name}", channels, amplitude, rms, f"{summary['gain_db'][name]:.2f}"])
+        rows.append([f"WH-{name}", channels, amplitude, rms, f"{summary['gain_db'][name]:z.2f}"])
     return Section("Sensitivity", lines, rows)
 
 

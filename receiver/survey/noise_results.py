@@ -16,6 +16,7 @@ from receiver.survey.intake import Meter
 _POINTS = 500
 _LISTED_TONES = 5
 _RIVAL_TONE_DB = 10
+_COPY_COHERENCE = 1 - 1e-6
 
 
 class NoiseResults:
@@ -30,6 +31,10 @@ class NoiseResults:
             )
         self._dark = checked_dark(dark, meter, roles.columns) if dark else None
         self._cancellation = measure_cancellation(self._spectra, self._signals, dark=self._dark)
+        coherence = np.median(self._cancellation.coherence, axis=0)
+        for column, shared in zip(roles.columns[1:], coherence[1:], strict=True):
+            if shared > _COPY_COHERENCE:
+                warn(f"channel {column + 1} is a copy of channel {roles.signal[0] + 1}")
         self._tones = find_tones(self._spectra, self._signals, most=64)
 
     @property

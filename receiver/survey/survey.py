@@ -11,7 +11,7 @@ from drivers.source import Chunk, Source
 from receiver.combiner.result import Prior
 from receiver.diagnosis.link_search import MIN_SAMPLES, LinkEstimate, link_among
 from receiver.diagnosis.link_spectrum import spectrum_of
-from receiver.diagnosis.verdict import diagnose
+from receiver.diagnosis.verdict import broken_channels, diagnose
 from receiver.settings import MAX_SAMPLES_PER_SYMBOL, Roles, Settings
 from receiver.survey import link_results, noise_results
 from receiver.survey.intake import FINEST_FRAME, Meter, head_of, joined, length_of, pieces_of
@@ -194,9 +194,11 @@ class Surveyor:
         return Survey(summary | measured.summary(), measured.settings, decoded.prior, points)
 
     def _why(self, head: list[Chunk], settings: Settings) -> str:
+        samples = np.stack([joined(head, each) for each in range(self._channel_count)], axis=1)
         if self._request.given.keys() & _LINK_KEYS:
-            channels = [joined(head, column) for column in range(self._channel_count)]
-            return diagnose(np.stack(channels, axis=1), settings)
+            return diagnose(samples, settings)
+        if broken := broken_channels(samples, self._roles):
+            self._warn(broken)
         return (
             f"There is a signal at {with_prefix(settings.carrier_hz, 'Hz')} and"
             f" {with_prefix(settings.symbol_rate_hz, 'Bd')}, but it is too weak or too short to"

@@ -17,7 +17,7 @@ def skew(skew_s: float | None, error_s: float | None) -> str:
         return "-" if skew_s is None else "0"
     scale, unit = (1e-9, "ns") if error_s < 1e-7 else (1e-6, "us")
     digits = 1 if error_s > 0.3 * scale else 2
-    return f"{round(skew_s / scale, digits) + 0:.{digits}f} ± {error_s / scale:.{digits}f} {unit}"
+    return f"{skew_s / scale:z.{digits}f} ± {error_s / scale:.{digits}f} {unit}"
 
 
 def decibels(value: float, error: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Line:
 class Curves:
     x_range: Range
     y_range: Range
+    _: KW_ONLY
     x_label: str = ""
     y_label: str = ""
     lines: list[Line] = field(default_factory=list)
@@ -90,9 +91,9 @@ class Plotter:
         return Curves(
             (float(x[0]), float(x[-1])),
             y_range,
-            ("Hz", "kHz", "MHz", "GHz")[exponent],
-            "dBV²/Hz" if message["in_volts"] else "dB/Hz",
-            band + lines,
+            x_label=("Hz", "kHz", "MHz", "GHz")[exponent],
+            y_label="dBV²/Hz" if message["in_volts"] else "dB/Hz",
+            lines=band + lines,
             legend=[("the link's band", COLOURS["band"]), *legend],
         )
 
@@ -102,9 +103,9 @@ class Plotter:
         return Curves(
             times_s,
             self._fit("decibels", np.concatenate([both - 0.5, both + 0.5]), 2),
-            "s",
-            "dB",
-            [Line(times, gain_db, COLOURS["gain"]), Line(times, snr_db, COLOURS["snr"])],
+            x_label="s",
+            y_label="dB",
+            lines=[Line(times, gain_db, COLOURS["gain"]), Line(times, snr_db, COLOURS["snr"])],
             legend=[("SNR", COLOURS["snr"]), ("gain", COLOURS["gain"])],
         )
 
@@ -119,7 +120,7 @@ class Plotter:
         return Curves(
             times_s,
             (10.0**low, 10.0**high),
-            "s",
+            x_label="s",
             lines=[Line(times, expected, COLOURS["quiet"])],
             dots=np.array([times, counted])[:, np.isfinite(counted)],
             legend=legend,

@@ -129,3 +129,8 @@ def test_samples_of_the_wrong_shape_are_refused(volts):
 def test_impossible_roles_are_refused(measure, signal_channels):
     with pytest.raises(ValueError, match="cannot be the signals"):
         measure(cross_spectra(noise(2), RATE_HZ), signal_channels)
+
+
+def test_dead_references_cancel_exactly_nothing():
+    cancellation = measure_cancellation(cross_spectra(noise(3) * [1, 0, 0], RATE_HZ), 1)
+    np.testing.assert_allclose(cancellation.with_all_references, cancellation.channels[:, 0])

@@ -196,3 +196,8 @@ def test_a_dark_capture_in_other_units_is_refused():
     in_codes = replace(lit, bench=replace(lit.bench, adc_bits=None))
     with pytest.raises(ValueError, match="dark capture is in V and the input in codes"):
         look(in_codes, dark=dark, rf_off=True)
+
+
+def test_a_reference_that_is_a_copy_of_the_probe_is_named_with_the_rf_off():
+    survey = look(capture(4000, rf=False, **RATES), [0, 1, 0, 3], rf_off=True)
+    assert survey.summary["warnings"] == ["channel 3 is a copy of channel 1"]
