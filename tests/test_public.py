@@ -1,0 +1,312 @@
+"""Everything that later releases must keep. Add to these lists, and never take from them."""
+
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+from textwrap import dedent
+
+import numpy as np
+import pytest
+
+from drivers import Recording
+from receiver import Block, Settings, Subscriber
+from receiver.cli import COMMANDS, main
+from receiver.cli.display import errors
+from receiver.cli.flags.options import LinkFlags
+from receiver.cli.inputs.simulated import serve_simulated
+from receiver.monitor import Monitor
+from receiver.transport.publisher import TOPICS
+from tests.receiver.cli.rig import LINK, RATES, STREAM, closed_port, results, summary_of
+
+# A name, how it is called, and its members, in the notation of docs/python.md.
+PYTHON = {
+    "receiver": """
+        Receiver(settings, *, prior=, keep_vectors=): process(samples, *, volts_per_code=,
+            clip_codes=) flush() reset() prior
+        Settings(*, sample_rate_hz, symbol_rate_hz, carrier_hz=, rolloff=, modulation=, invert=,
+            signal=, reference=, architecture=, block=, taps=, combiner=, pattern=, train=, framed=)
+        Block: symbols soft vectors trained pattern_place frames header()
+        Frame: number offset total_bytes transfer payload
+        log_likelihood_ratios(block)
+        Subscriber(endpoint=, *, timeout_s=, follow=): summary lost_blocks restarts
+            malformed_messages close()
+        EMCombiner(signal_channels, reference_channels, *, modulation=, warm_start=, calibrate=,
+            detection=, prior=): process(vectors, *, after_gap=) reset() prior
+        KnownCombiner(h, covariance, *, modulation=): process(vectors) reset()
+        Combined: symbols soft h weights covariance noise_variance iterations
+        Prior(h, covariance, *, taps=)
+    """,
+    "drivers": """
+        open_capture(paths, options=)
+        FileOptions(*, sample_rate_hz=, channels=, dtype=, variable=, iq=, as_channels=)
+        open_live(address, options=)
+        LiveOptions(*, driver=, sample_rate_hz=, record_length=, trigger=, scope_channels=,
+            high_voltage=, records=, timeout_s=, max_failures=, channels=, dtype=, baud=,
+            visa_library=, warn=)
+        list_resources(*, network=, visa_library=)
+        Source: channel_names sample_rate_hz total_samples identity summary() close()
+        Prefetcher(source, *, max_bytes=)
+        Chunk(samples, sample_rate_hz, *, starts_segment=, ends_segment=, volts_per_code=,
+            offset_volts=, clip_codes=, dropped_samples=, unix_time_s=, warnings=): volts()
+        Recording(path, channel_names, *, identity=, description=, overwrite=): write(chunk) close()
+            meta_path
+        CaptureError
+        InstrumentError
+    """,
+    "calibration": """
+        cross_spectra(volts, sample_rate_hz, *, frame=)
+        CrossSpectra: frequencies_hz densities powers frames one_sided between(low_hz, high_hz)
+        measure_cancellation(spectra, signal_channels, *, dark=)
+        Cancellation: frequencies_hz channels coherence with_first_reference with_all_references
+            dark band(centre_hz, width_hz) quietest_band(width_hz)
+        Band: centre_hz alone cancelled dark
+        measure_skews_s(spectra, signal_channels)
+        Estimate: value error
+        measure_sensitivity(spectra, signal_channels, *, tone_hz, field_v_m)
+        Sensitivity: nv_cm_root_hz relative_error field_v_m tone_hz tone_volts_rms h noise_density
+        field_from_splitting_v_m(splitting_hz, dipole_e_a0)
+        Moments: of(vectors, symbols, *, energy=)
+        measure_gains(batches, signal_channels)
+        Gains: symbols h covariance snr_db gain_db b_over_c_db drift_db
+        architecture_gains_db(h, covariance, signal_channels)
+        bound_ser(modulation, snr_db)
+        loss_db(modulation, ser, snr_db)
+    """,
+}
+
+LINK_FLAGS = """--carrier --symbol-rate --rolloff --modulation --invert --no-invert --pattern
+    --framed --no-framed"""
+ROLE_FLAGS = "--signal --reference"
+DECODING_FLAGS = """--architecture --block --taps --combiner --train --no-train --calibration
+    --publish --wait-for --out --overwrite"""
+LAYOUT_FLAGS = "--sample-rate --channels --dtype"
+FILE_FLAGS = "--as-channels --as-segments --variable --iq --no-iq"
+LIMIT_FLAGS = "--records --seconds"
+INSTRUMENT_FLAGS = """--driver --record-length --trigger --scope-channels --timeout --max-failures
+    --high-voltage --low-voltage --baud --visa-library"""
+SIMULATOR_FLAGS = """--bench --snr --seed --payload --complex --real --drive --signal-volts --gains
+    --lasers --leak --skew --cell --response --flicker --stray --stray-level --gain-drift --fading
+    --phase-drift --linewidth --carrier-offset --clock-ppm --dc --adc-bits --adc-range --adc-noise
+    --bursts --upset"""
+LIVE_FLAGS = f"{LINK_FLAGS} {LAYOUT_FLAGS} {LIMIT_FLAGS} {INSTRUMENT_FLAGS} {SIMULATOR_FLAGS}"
+
+# Arguments are here too, since their names are keys of a settings file. All have --config.
+FLAGS = {
+    "demo": "--view --seconds --port --no-browser --json",
+    "run": f"source {LIVE_FLAGS} {ROLE_FLAGS} {DECODING_FLAGS} --record --json",
+    "replay": f"""files {LINK_FLAGS} {ROLE_FLAGS} {DECODING_FLAGS} {LAYOUT_FLAGS} {FILE_FLAGS}
+        --plot --each --jobs --scheduler --json""",
+    "listen": "endpoint --follow --blocks --silence --headers --json",
+    "view": "endpoint --port --host --no-browser",
+    "inspect": f"targets {LAYOUT_FLAGS} {FILE_FLAGS} {INSTRUMENT_FLAGS} --network --json",
+    "record": f"source record {LIVE_FLAGS} --overwrite --json",
+    "calibrate": f"""targets {LIVE_FLAGS} {ROLE_FLAGS} {FILE_FLAGS} --dark --rf-off --field
+        --splitting --dipole --tone --symbols --out --overwrite --json""",
+    "simulate": f"""capture {LINK_FLAGS} {SIMULATOR_FLAGS} {LIMIT_FLAGS} --sample-rate --symbols
+        --record-length --serve --driver --port --overwrite --json""",
+    "transmit": f"""waveform {LINK_FLAGS} --sample-rate --format --payload --complex --real
+        --overwrite --json""",
+    "sweep": """experiments --modulation --quick --runs --seed --bench --gains --lasers --adc-noise
+        --probe-snr --block-lengths --architectures --combiners --jobs --scheduler --out
+        --overwrite --json""",
+}
+
+# Words that a flag takes, by command and flag.
+CHOICES = {
+    ("run", "--modulation"): "bpsk qpsk 8psk 16qam 64qam 256qam",
+    ("run", "--architecture"): "A B C D",
+    ("run", "--combiner"): "em balanced wiener lms rls",
+    ("run", "--trigger"): "free external",
+    ("run", "--driver"): """keysight tektronix tektronix-mdo rigol-ds1000z rigol-mso5000 rigol-dho
+        siglent siglent-legacy rohde-schwarz lecroy red-pitaya framed""",
+    ("run", "--bench"): "reference deep",
+    ("transmit", "--format"): "sigmf csv wv keysight",
+}
+
+HEADER_KEYS = """version seq segment first_sample sample_count count locked continues phase_resolved
+    modulation snr_db gain_db evm taps h weights covariance iterations carrier_offset_hz clock_ppm
+    warnings errors"""
+RATE_KEYS = "symbol_errors bit_errors ser ber ser_interval ber_interval"
+SUMMARY_KEYS = """version symbols blocks locked_blocks snr_db gain_db samples decoded_samples
+    unlocked_samples dropped_samples warnings"""
+MONITOR_KEYS = """version run seq time_s modulation sample_rate_hz symbol_rate_hz carrier_hz locked
+    snr_db gain_db checked_symbols symbol_errors carrier_offset_hz clock_ppm warnings
+    dropped_samples in_volts channels spectrum correlation correlation_of weights probe combined"""
+CALIBRATE_KEYS = """version mode identity source created sample_rate_hz unit samples segments
+    warnings files channels.number channels.name channels.role channels.range_used
+    channels.adc_step spectra.frequency_hz spectra.channels spectra.coherence
+    spectra.with_first_reference spectra.with_all_references spectra.dark"""
+
+# What --json gives, by command line. A dot leads into an object, or into a list's objects.
+JSON_KEYS = {
+    "replay capture LINK --pattern prbs15": f"""{SUMMARY_KEYS} {RATE_KEYS} counted_symbols
+        counted_bits unmatched_symbols training_symbols slips""",
+    "replay capture LINK --framed": f"""{SUMMARY_KEYS} payload_bytes payload_complete holes
+        hole_count slips frames.good frames.bad frames.repeated frames.foreign frames.missing""",
+    "replay --each capture LINK": """version skipped files.file files.status files.symbols
+        files.blocks files.locked_blocks files.snr_db files.gain_db files.ser files.ber
+        files.dropped_samples files.good_frames files.bad_frames files.missing_frames files.error
+        files.warnings files.results files.version""",
+    "inspect capture": """identity sample_rate samples segments dropped_samples dtype warnings
+        channels.name channels.min channels.max channels.mean channels.ac_rms
+        channels.clipped_fraction channels.non_finite""",
+    "record sim raw --records 1": """version path sample_rate samples segments dropped_samples
+        warnings""",
+    "simulate other --symbols 2k": """capture sent sample_rate channels samples segments symbols
+        command h covariance snr_db bound_ser gain_db.A gain_db.B gain_db.C gain_db.D""",
+    "transmit wave.wv --symbol-rate 1M --pattern prbs7": """waveform format samples symbols
+        sample_rate symbol_rate carrier command""",
+    "calibrate capture LINK --out signal": f"""{CALIBRATE_KEYS} found wiring carrier_hz
+        symbol_rate_hz rolloff modulation invert symbols taps snr_db snr_error_db gain_db.A
+        gain_db.B gain_db.C gain_db.D gain_error_db one_tap_snr_db one_tap_gain_db balanced_gain_db
+        balanced_error_db bound_ser architecture b_or_c h covariance correlation leak_db skew_s
+        skew_error_s rounding_share""",
+    "calibrate capture --rf-off --out noise": f"""{CALIBRATE_KEYS} band_hz quietest at_carrier
+        bands tones""",
+    "calibrate sim --drive tone --field 0.01 --records 2 --out tone": f"""{CALIBRATE_KEYS}
+        sensitivity_nv_cm_root_hz rms_sensitivity_nv_cm_root_hz sensitivity_relative_error""",
+    "sweep warm-start --quick --runs 2 --jobs 1 --out curves": "version files",
+    "demo": """version modulation architectures.D.symbols architectures.D.snr_db
+        architectures.D.gain_db architectures.D.symbol_errors architectures.D.ser
+        architectures.D.ser_interval architectures.D.bound_snr_db architectures.D.bound_ser""",
+}
+
+NAME = re.compile(r"\w+(?:\([^)]*\))?")
+
+
+def entries(package):
+    """Each is a list: the name as it is called, then its members."""
+    unwrapped = re.sub(r"\n +", " ", dedent(PYTHON[package]).strip())
+    return [NAME.findall(line) for line in unwrapped.splitlines()]
+
+
+def assert_callable_as(function, notation):
+    """With every argument by keyword, with those before the * by position, and with the fewest."""
+    words = re.findall(r"[\w=*]+", notation.partition("(")[2])
+    by_position = words[: words.index("*")] if "*" in words else words
+    names = [word.rstrip("=") for word in words if word != "*"]
+    signature = inspect.signature(function)
+    signature.bind(**dict.fromkeys(names))
+    signature.bind(**{word: None for word in words if word.isidentifier()})
+    bound = signature.bind_partial(*by_position)
+    assert list(bound.arguments) == [word.rstrip("=") for word in by_position]
+
+
+def assert_has_member(owner, notation):
+    name = notation.partition("(")[0]
+    if "(" not in notation:
+        assert hasattr(owner, name) or name in owner.__annotations__
+    elif inspect.isclass(owner) and inspect.isfunction(method := getattr(owner, name)):
+        assert_callable_as(method.__get__(owner), notation)  # bound, so that self is filled
+    else:
+        assert_callable_as(getattr(owner, name), notation)
+
+
+def keys_of(value):
+    if isinstance(value, list):
+        return {key for item in value for key in keys_of(item)}
+    if not isinstance(value, dict):
+        return set()
+    return {*value, *(f"{key}.{inner}" for key in value for inner in keys_of(value[key]))}
+
+
+def missing(keys, value):
+    return set(keys.split()) - keys_of(value)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("public")
+    summary_of("simulate", folder / "capture", *STREAM, "--pattern", "prbs15", "--symbols", "20k")
+    return folder
+
+
+@pytest.mark.parametrize("package", PYTHON)
+def test_a_package_exports_these_names_with_these_arguments_and_members(package, tmp_path):
+    module = import_module(package)
+    names = [entry[0].partition("(")[0] for entry in entries(package)]
+    assert sorted(module.__all__) == sorted(names)
+    with closed_port() as port, Subscriber(str(port)) as subscriber:
+        # These two have attributes that only an instance shows.
+        instances = {"Subscriber": subscriber, "Recording": Recording(tmp_path / "raw", ["CH1"])}
+        for name, (call, *members) in zip(names, entries(package), strict=True):
+            exported = getattr(module, name)
+            if "(" in call:
+                assert_callable_as(exported, call)
+            for member in members:
+                assert_has_member(instances.get(name, exported), member)
+
+
+@pytest.mark.parametrize("package", PYTHON)
+def test_the_manual_lists_the_same(package):
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    table = manual.split(f"| from `{package}` | members |\n|---|---|\n")[1].split("\n\n")[0]
+    assert [re.findall("`(.*?)`", row) for row in table.splitlines()] == entries(package)
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda source, *, max_bytes: None,
+        lambda source, *, limit=1: None,
+        lambda *, source, max_bytes=1: None,
+        lambda queue=None, source=None, *, max_bytes=1: None,
+        lambda source, queue, *, max_bytes=1: None,
+    ],
+)
+def test_a_change_that_would_break_a_caller_is_noticed(changed):
+    with pytest.raises((TypeError, AssertionError)):
+        assert_callable_as(changed, "Prefetcher(source, *, max_bytes=)")
+
+
+def test_the_commands_have_these_flags():
+    assert set(COMMANDS) == set(FLAGS)
+    for name, flags in FLAGS.items():
+        parameters = main.get_command(None, name).params
+        found = {flag for each in parameters for flag in each.opts + each.secondary_opts}
+        assert found == {*flags.split(), "--config"}, name
+
+
+@pytest.mark.parametrize(("command", "flag"), CHOICES)
+def test_a_flag_takes_these_words(command, flag):
+    (option,) = (each for each in main.get_command(None, command).params if flag in each.opts)
+    assert set(CHOICES[command, flag].split()) <= set(option.type.choices)
+
+
+def test_the_topics_and_exit_statuses():
+    assert {b"block", b"iq", b"llr", b"payload", b"monitor", b"end"} <= set(TOPICS)
+    assert (errors.BAD_INPUT, errors.NEVER_LOCKED, errors.INSTRUMENT_FAILED) == (2, 3, 4)
+
+
+def test_the_result_files_and_the_keys_of_a_header(folder, tmp_path):
+    summary_of("replay", folder / "capture", *LINK, "--pattern", "prbs15", "--out", tmp_path)
+    assert {"symbols.npy", "soft.npy", "blocks.jsonl", "summary.json"} <= {
+        file.name for file in tmp_path.iterdir()
+    }
+    header = results(tmp_path)[1][0]
+    assert not missing(HEADER_KEYS, header)
+    assert not missing(f"symbols bits {RATE_KEYS}", header["errors"])
+    assert all(hasattr(Block, key) for key in HEADER_KEYS.split() if key != "version")
+
+
+def test_the_keys_of_a_monitor_message():
+    settings = Settings(symbol_rate_hz=1e6, **RATES)
+    assert not missing(MONITOR_KEYS, Monitor(settings, ("1", "2", "3", "4")).message())
+
+
+@pytest.mark.parametrize("command_line", JSON_KEYS)
+def test_the_keys_that_a_command_prints(command_line, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    summary = summary_of(*command_line.replace("LINK", " ".join(LINK)).split())
+    assert not missing(JSON_KEYS[command_line], summary)
+
+
+def test_the_keys_of_a_live_run():
+    link = LinkFlags(carrier_hz=1.25e6, symbol_rate_hz=1e6)
+    with serve_simulated({}, link, 5e6, record_length=20_000) as scope:
+        summary = summary_of("run", scope.resource, *LINK, "--records", 2, "--publish", "none")
+    assert not missing(f"{SUMMARY_KEYS} records discarded_records observed_fraction", summary)
+    zeros = np.zeros((20_000, 4), np.int16).tobytes()
+    summary = summary_of("run", "-", *STREAM, "--publish", "none", stdin=zeros, status=3)
+    assert not missing(f"{SUMMARY_KEYS} stalls diagnosis", summary)
