@@ -17,6 +17,10 @@ _CHECKED_SYMBOLS = 512
 class TrainingCheck:
     """Searches the start of each trained lock for a better match than the one it trained on."""
 
+    _soft: np.ndarray
+    """The lock's first symbols."""
+    _fault: str | None
+
     def __init__(self, pattern: Pattern, search: PatternSearch, mirror_cure: str) -> None:
         self._pattern, self._search, self._mirror_cure = pattern, search, mirror_cure
         self._start_lock(0)
@@ -34,7 +38,7 @@ class TrainingCheck:
     def _start_lock(self, place: int) -> None:
         self._trained = Alignment(self._pattern, place, Orientation())
         self._soft = np.empty(0, np.complex64)
-        self._fault: str | None = None
+        self._fault = None
 
     def _look(self) -> str | None:
         best = self._search.find(self._soft, 0, self._trained) or self._trained
