@@ -106,7 +106,9 @@ def _out_of_order(
 ) -> list[str]:
     """WH-A and WH-B go by the first of each role. WH-D does not care."""
     strongest = int(snr[:signals].argmax())
-    if snr[strongest] > 2 * snr[0]:
+    # A detector that no reference serves, such as one of fluorescence, may outshine the probe.
+    is_beam = signals == len(numbers) or shared[strongest, signals:].max() > _SAME_LASER
+    if is_beam and snr[strongest] > 2 * snr[0]:
         return [
             f"channel {numbers[strongest]} has more of the signal than channel {numbers[0]}, which"
             " WH-A and WH-B take for the probe: swap them, or list it first in --signal"

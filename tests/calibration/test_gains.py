@@ -74,6 +74,11 @@ def test_right_wiring_has_no_fault_even_with_a_dark_coupling_signal(coupling):
     assert wiring_of(h=REFERENCE_BENCH.h * [1, coupling, 1, 1]).faults == ()
 
 
+def test_a_fluorescence_channel_may_be_stronger_than_the_probe():
+    covariance = np.array([[1, 0.2, 0.95], [0.2, 1, 0.2], [0.95, 0.2, 1]])
+    assert judge_wiring(np.array([1, 6, 0]), covariance, (1, 2), (3,)).faults == ()
+
+
 def test_a_strong_leak_is_not_mistaken_for_swapped_cables():
     wiring = wiring_of(h=REFERENCE_BENCH.h[0] * np.array([1, 0, 0.5, 0]))
     assert wiring.signal == (1, 2)
