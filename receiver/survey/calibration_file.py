@@ -18,8 +18,8 @@ MAX_BYTES = 32 << 20
 _TOLERANCES = {"carrier": 0.1, "symbol rate": 0.02}
 
 
-@dataclass(frozen=True)
-class _Stored:
+@dataclass(frozen=True, kw_only=True)
+class _Calibration:
     prior: Prior
     channel_names: list[str]
     signal: list[int]
@@ -67,9 +67,8 @@ def load_prior(
     One made for other channels or another link gives None. An unreadable one raises ValueError.
     """
     stored = _read(Path(path))
-    if mismatch := _other_channels(stored, settings, channel_names) or _other_link(
-        stored, settings
-    ):
+    mismatch = _other_channels(stored, settings, channel_names) or _other_link(stored, settings)
+    if mismatch:
         return None, [f"the calibration {path} is not used, as it {mismatch}: calibrate again"]
     numbers = stored.signal + stored.reference
     places = [numbers.index(column + 1) for column in settings.roles(len(channel_names)).columns]
@@ -88,7 +87,7 @@ def _most_taps(settings: Settings) -> int:
     return MAX_TAPS if settings.taps == "auto" else settings.taps
 
 
-def _other_channels(stored: _Stored, settings: Settings, names: Sequence[str]) -> str | None:
+def _other_channels(stored: _Calibration, settings: Settings, names: Sequence[str]) -> str | None:
     if len(names) != len(stored.channel_names):
         return f"was made on {len(stored.channel_names)} channels, and this input has {len(names)}"
     # A scope and its files may name one input differently, so only a known name can be misplaced.
@@ -103,7 +102,7 @@ def _other_channels(stored: _Stored, settings: Settings, names: Sequence[str]) -
     return None
 
 
-def _other_link(stored: _Stored, settings: Settings) -> str | None:
+def _other_link(stored: _Calibration, settings: Settings) -> str | None:
     for name, was_hz, is_hz in (
         ("carrier", stored.carrier_hz, settings.carrier_hz),
         ("symbol rate", stored.symbol_rate_hz, settings.symbol_rate_hz),
@@ -115,7 +114,7 @@ def _other_link(stored: _Stored, settings: Settings) -> str | None:
     return None
 
 
-def _read(path: Path) -> _Stored:
+def _read(path: Path) -> _Calibration:
     cure = "--calibration takes the calibration.json that whrx calibrate writes"
     if path.is_dir():
         path /= "calibration.json"
@@ -141,7 +140,7 @@ def _read(path: Path) -> _Stored:
         raise ValueError(f"{path} is damaged ({error!s:.120}): calibrate again") from None
 
 
-def _checked(document: dict[str, Any]) -> _Stored:
+def _checked(document: dict[str, Any]) -> _Calibration:
     def field(key: str, *kinds: type) -> Any:
         value: Any = document.get(key)
         if isinstance(value, float) and value.is_integer():  # other programs write 3 as 3.0
@@ -151,18 +150,18 @@ def _checked(document: dict[str, Any]) -> _Stored:
         return value
 
     field("version", int)
-    stored = _Stored(
-        Prior(
-            from_pairs(field("h", list)), from_pairs(field("covariance", list)), field("taps", int)
-        ),
-        field("channel_names", list),
-        field("signal", list),
-        field("reference", list),
-        field("carrier_hz", float, int),
-        field("symbol_rate_hz", float, int),
-        field("invert", bool),
+    h, covariance = from_pairs(field("h", list)), from_pairs(field("covariance", list))
+    prior = Prior(h, covariance, taps=field("taps", int))
+    stored = _Calibration(
+        prior=prior,
+        channel_names=field("channel_names", list),
+        signal=field("signal", list),
+        reference=field("reference", list),
+        carrier_hz=field("carrier_hz", float, int),
+        symbol_rate_hz=field("symbol_rate_hz", float, int),
+        invert=field("invert", bool),
     )
-    prior, numbers = stored.prior, stored.signal + stored.reference
+    numbers = stored.signal + stored.reference
     if len(prior.h) != prior.taps * len(set(numbers)) or len(set(numbers)) != len(numbers):
         raise ValueError("h does not have one entry a tap and a channel")
     slack = 1e-4 * np.abs(prior.covariance).max()

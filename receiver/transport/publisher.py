@@ -10,7 +10,7 @@ from typing import Any
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from receiver.block import Block
+from receiver.block import Block, Frame
 from receiver.transport.endpoint import full_endpoint
 from receiver.transport.strict_json import to_json
 
@@ -18,6 +18,7 @@ TOPICS = (b"block", b"iq", b"llr", b"payload", b"monitor", b"end")
 
 _BACKLOG_BYTES = 64 << 20  # the most that one slow subscriber may hold in our memory
 _PATIENCE_S = 1.0
+_HELD_UP = "a subscriber is not keeping up, so the replay waits for it"
 _SETTLE_S = 0.05  # a subscriber's topics arrive one by one
 # Plain integers: pyzmq's flag arithmetic would cost more than the send.
 _LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -52,7 +53,8 @@ class Publisher:
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.linger = 0
         self._socket.ipv6 = "[" in endpoint
-        self._socket.sndhwm = min(4096, max(4, _BACKLOG_BYTES // (16 * block_symbols)))
+        block_bytes = 16 * block_symbols  # two complex64 a symbol
+        self._socket.sndhwm = min(4096, max(4, _BACKLOG_BYTES // block_bytes))
         self._socket.xpub_nodrop = lossless
         self._socket.xpub_verbose = True
         self._connections = None
@@ -103,7 +105,7 @@ class Publisher:
                 self.send(b"llr", headers[index], log_likelihood_ratios(block).tobytes())
             if b"payload" in wanted:
                 for frame in block.frames:
-                    self.send(b"payload", to_json(block.header() | frame.header()), frame.payload)
+                    self.send(b"payload", _payload_header(block, frame), frame.payload)
 
     def send(self, topic: bytes, *frames: bytes, may_wait: bool = True) -> None:
         if not self._begin(topic, may_wait):
@@ -124,6 +126,8 @@ class Publisher:
         delivery = threading.Thread(target=self._context.term, name="delivery", daemon=True)
         delivery.start()
         delivery.join(_PATIENCE_S)
+        if delivery.is_alive() and self._lossless and not self._stop.is_set():
+            self._warn(_HELD_UP)
         while delivery.is_alive() and not self._stop.is_set():
             delivery.join(0.1)
 
@@ -161,7 +165,7 @@ class Publisher:
                 if self._stop.is_set():
                     self._socket.xpub_nodrop = self._lossless = False
                 else:
-                    self._warn("a subscriber is not keeping up, so the replay waits for it")
+                    self._warn(_HELD_UP)
             time.sleep(0.001)
 
     def _read_subscriptions(self) -> set[int]:
@@ -180,3 +184,14 @@ class Publisher:
                 peers.add(int(message.get(zmq.SRCFD)))
             self._wanted = {t for t in TOPICS if t.startswith(tuple(self._prefixes))}
         return peers
+
+
+def _payload_header(block: Block, frame: Frame) -> bytes:
+    place = {
+        "number": frame.number,
+        "offset": frame.offset,
+        "length": len(frame.payload),
+        "total_bytes": frame.total_bytes,
+        "transfer": frame.transfer,
+    }
+    return to_json(block.header() | place)

@@ -74,7 +74,23 @@ def test_right_wiring_has_no_fault_even_with_a_dark_coupling_signal(coupling):
     assert wiring_of(h=REFERENCE_BENCH.h * [1, coupling, 1, 1]).faults == ()
 
 
+def test_a_fluorescence_channel_may_be_stronger_than_the_probe():
+    covariance = np.array([[1, 0.2, 0.95], [0.2, 1, 0.2], [0.95, 0.2, 1]])
+    assert judge_wiring(np.array([1, 6, 0]), covariance, (1, 2), (3,)).faults == ()
+
+
 def test_a_strong_leak_is_not_mistaken_for_swapped_cables():
     wiring = wiring_of(h=REFERENCE_BENCH.h[0] * np.array([1, 0, 0.5, 0]))
     assert wiring.signal == (1, 2)
     assert "leaks into reference channel 3, at -6.0 dB" in wiring.faults[0]
+
+
+def test_symbols_on_the_receivers_own_scale_are_refused():
+    sent = np.resize([1 + 1j, 1 - 1j, -1 + 1j], 100)
+    with pytest.raises(ValueError, match="mean power of 2"):
+        measure_gains([Moments.of(sent[:, None], sent)] * 2, 1)
+
+
+def test_transposed_vectors_are_refused():
+    with pytest.raises(ValueError, match=r"\(symbols, channels\)"):
+        Moments.of(np.ones((4, 100)), np.ones(100))

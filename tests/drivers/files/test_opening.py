@@ -67,6 +67,26 @@ def test_channels_with_different_gaps_or_ends_are_refused(tmp_path):
         read([tmp_path / "long", tmp_path / "short"], as_channels=True)
 
 
+def test_channels_whose_gaps_differ_in_length_are_refused(tmp_path):
+    for name, lost in (("a", 1), ("b", 50)):
+        steps = np.arange(500) + lost * (np.arange(500) >= 200)
+        np.savetxt(tmp_path / name, np.column_stack([steps * 1e-6, CODES[:, 0]]), header="Time p")
+    with pytest.raises(CaptureError, match="b has a gap"):
+        read([tmp_path / "a", tmp_path / "b"], as_channels=True)
+
+
+def test_a_warning_at_the_end_of_one_channel_does_not_make_it_longer(tmp_path):
+    np.savetxt(tmp_path / "a", CODES[:, 0], header="p")
+    np.savetxt(tmp_path / "b", CODES[:, 1], header="r", footer="End of data", comments="")
+    contents = read([tmp_path / "a", tmp_path / "b"], as_channels=True)
+    np.testing.assert_array_equal(contents.volts, CODES[:, :2])
+    assert "b: its last 1 row" in contents.warnings
+
+
+def test_pairs_of_codes_keep_their_rails(tmp_path):
+    assert read(wav(tmp_path / "a", CODES), iq=True).chunks[0].rails == (-32768, 32767)
+
+
 def test_channels_from_different_triggers_are_noticed(tmp_path):
     for name, start in (("a", 0), ("b", 40)):
         table = np.column_stack([(start + np.arange(500)) * 1e-6, CODES[:, 0]])
@@ -133,3 +153,15 @@ def test_quiet_raw_samples_that_look_like_text_are_raw_when_declared(tmp_path):
     codes = 0x0A30 + CODES % 10  # as bytes: a digit and a line feed
     codes.tofile(tmp_path / "x.dat")
     np.testing.assert_array_equal(read(tmp_path / "x.dat", channels=4, dtype="int16").codes, codes)
+
+
+def test_a_variable_that_chooses_nothing_is_mentioned(tmp_path):
+    np.save(tmp_path / "a.npy", CODES)
+    for path in tmp_path / "a.npy", recorded(tmp_path / "b", CODES):
+        assert "--variable has no effect" in read(path, variable="b,a").warnings
+
+
+@pytest.mark.parametrize("folder", [".", ".."])
+def test_a_recording_needs_a_name(folder):
+    with pytest.raises(ValueError, match="is a folder; give a name"):
+        Recording(folder, ("CH1",))

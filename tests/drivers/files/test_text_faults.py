@@ -100,6 +100,15 @@ def test_a_damaged_row_is_refused_by_line(tmp_path, row, tail, cause):
         read_lines(tmp_path, lines)
 
 
+@pytest.mark.parametrize("cell", ["", "about 0.0"])
+def test_a_first_row_without_its_time_is_not_the_header(tmp_path, cell):
+    lines = table()
+    lines[:2] = "Time (ms),p,r", f"{cell},0.5,0.25"
+    contents = read_lines(tmp_path, lines)
+    assert (contents.names, contents.rate_hz) == (("p", "r"), 1e9)
+    np.testing.assert_array_equal(contents.volts, VOLTS[1:])
+
+
 @pytest.mark.parametrize("lost_letters", [2, 9, 12])
 def test_a_file_cut_in_its_last_row_is_refused(tmp_path, lost_letters):
     lines = table()
@@ -144,6 +153,12 @@ def test_uneven_times_are_refused_unless_the_rate_is_given(tmp_path):
         (["12,34", "7,15", "9,88"], "two whole numbers or one"),
         (["0,012,1,5", "0,013,1,75", "0,014,1,25"], "commas both in and between"),
         (["Frequency (Hz),dBm", *(f"{n}000,-{n % 7}.5" for n in range(1, 30))], "a spectrum"),
+        (["freq_hz,dBm", *(f"{n},-{n % 7}.5" for n in range(30))], "a spectrum"),
+        (["(1.5+2j)"] * 9, r"not plain real numbers, like '\(1.5\+2j\)'"),
+        (["0.5,(1.5+2j),2.5"] * 9, "column 2: .* not plain real numbers"),
+        (["[0.5, 1.5, 2.5, 3.5]"] * 9, "line 1 on, column 1: .* not plain real numbers"),
+        (["0.5 1.5 2.5;"] * 9, "column 3: .* not plain real numbers"),
+        (["Channel,Value", *["CH1,0.5", "CH2,1.5"] * 9], "one under another"),
     ],
 )
 def test_what_is_no_capture_is_refused_with_the_cause(tmp_path, monkeypatch, lines, cause):

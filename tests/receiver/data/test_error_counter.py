@@ -6,6 +6,7 @@ from scipy.stats import binomtest
 
 from calibration.theory import snr_db_for_ser
 from receiver.data.confidence import binomial_interval
+from receiver.data.error_counter import _agreement
 from receiver.data.pattern import pattern_named
 from receiver.data.reader import HOLD_SYMBOLS
 from receiver.modulation import modulation_named
@@ -100,6 +101,17 @@ def test_slips_are_reported_and_not_counted_as_errors(size, modulation):
         np.testing.assert_allclose(block.vectors @ block.weights.conj(), block.soft, atol=1e-4)
 
 
+@pytest.mark.parametrize("lost_at", [0, 300, 995, 1000])
+def test_the_agreement_kernel_is_a_cumulative_sum_held_above_zero(lost_at):
+    sent = stretch(1000)
+    received = noisy(np.append(sent[:lost_at], random_points(1000 - lost_at)), "16qam", 8)
+    sums = np.cumsum(np.append(0, (sent.conj() * (0.6 * sent - received)).real.astype(float)))
+    doubt = sums - np.minimum.accumulate(sums)
+    alarms = np.flatnonzero(doubt > 80)
+    agreed = np.flatnonzero(doubt[: alarms[0] if len(alarms) else None] == 0)[-1]
+    assert _agreement(received, sent, 0.6, 80.0) == (agreed, len(alarms) > 0)
+
+
 def test_the_result_does_not_depend_on_the_block_size():
     soft = noisy(np.concatenate([stretch(3000), random_points(6000), stretch(3000)]), "16qam", 11)
     results = [read(lock(1j * soft, "16qam", 11, n), pattern="prbs15") for n in (8, 777, 20_000)]
@@ -159,6 +171,21 @@ def test_symbols_that_trained_the_receiver_are_not_counted():
     _, summary = read([block], pattern="prbs15", train=True)
     assert summary["counted_symbols"] == summary["training_symbols"] == 500
     assert (summary["symbol_errors"], summary["bit_errors"]) == true_errors(soft[1::2], sent[1::2])
+
+
+@pytest.mark.parametrize(
+    ("sent_as", "cure"),
+    [(lambda prbs: prbs[:].conj(), "add --invert"), (lambda prbs: prbs.opposite()[:], "polarity")],
+)
+def test_a_lock_that_trained_on_a_likeness_of_the_pattern_is_not_counted(sent_as, cure):
+    blocks = lock(
+        noisy(sent_as(pattern_named("prbs15", "16qam"))[5000:7000], "16qam", 6), "16qam", 6
+    )
+    for block in blocks:
+        block.trained, block.pattern_place = np.arange(1000) % 2 == 0, block.first_sample
+    done, summary = read(blocks, pattern="prbs15", train=True)
+    assert (summary["ser"], summary["unmatched_symbols"]) == (None, 2000)
+    assert all(cure in block.warnings[0] and not block.phase_resolved for block in done)
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 1000), (3, 50), (7, 7), (40_000, 10**9)])
