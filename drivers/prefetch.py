@@ -24,7 +24,7 @@ class Prefetcher(Source):
     until half of the queue is free, so that what is kept comes in stretches long enough to decode.
     """
 
-    def __init__(self, source: Source, max_bytes: int = 128 << 20) -> None:
+    def __init__(self, source: Source, *, max_bytes: int = 128 << 20) -> None:
         self.channel_names = source.channel_names
         self.sample_rate_hz = source.sample_rate_hz
         self.total_samples = source.total_samples

@@ -74,6 +74,8 @@ class Block:
     """When known symbols trained the receiver: true for each symbol that did."""
     pattern_place: int | None = field(default=None, repr=False)
     """With `trained`: where in the pattern the first symbol is."""
+    trained_on: Any = field(default=None, repr=False)
+    """Internal. With `trained`: the pattern in the guise in which it arrived."""
     frames: list[Frame] = field(default_factory=list, repr=False)
     """With `framed`: the good frames that ended in this block."""
 

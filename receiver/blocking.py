@@ -78,8 +78,10 @@ class BlockCutter:
         block = self._block(first.position, last.end)
         block.locked, block.continues, self._continues = True, self._continues, True
         run = first if first is last else joined(runs)
-        block.soft, block.vectors, block.trained = run.soft, run.vectors, run.trained
-        block.pattern_place, block.phase_resolved = run.pattern_place, run.trained is not None
+        block.soft, block.vectors = run.soft, run.vectors
+        if pilots := run.pilots:
+            block.trained, block.phase_resolved = pilots.trains(0, len(run)), True
+            block.trained_on, block.pattern_place = pilots.pattern, pilots.place
         block.warnings += run.warnings
         self._describe(block, run.reading)
         measure(block, modulation, run.noise_variance)

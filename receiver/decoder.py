@@ -34,9 +34,9 @@ class Decoder:
         signals, references = len(roles.signal), len(roles.reference)
         power = link.modulation.power
         model = model_from(prior, signals, signals + references, power) if prior else None
-        self._synchroniser = Synchroniser(link, model, pattern)
+        self._synchroniser = Synchroniser(link, model, pattern.guises() if pattern else ())
         self._cutter = BlockCutter(link)
-        self._reader = reader_for(settings)
+        self._reader = reader_for(settings, pattern)
         self._baseline = None
         if settings.combiner != "em":
             self._baseline = make_baseline(

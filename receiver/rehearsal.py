@@ -25,7 +25,7 @@ def rehearse() -> None:
     samples = np.zeros((len(impulses), link.width), np.complex64)
     samples[:, :2] = random.normal(0, 0.1, (len(impulses), 2))
     samples[:, 0] += np.convolve(impulses, pulse, "same")
-    synchroniser, cutter = Synchroniser(link, prior=None, pattern=None), BlockCutter(link)
+    synchroniser, cutter = Synchroniser(link, prior=None, guises=()), BlockCutter(link)
     for _start in "cold", "warm":
         for found in synchroniser.process(samples) + synchroniser.flush():
             cutter.process(found)

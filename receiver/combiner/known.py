@@ -10,7 +10,7 @@ from receiver.modulation import modulation_named
 class KnownCombiner:
     """Weighs symbol vectors by w = Σ⁻¹h / (hᴴΣ⁻¹h)."""
 
-    def __init__(self, h: np.ndarray, covariance: np.ndarray, modulation: str = "16qam") -> None:
+    def __init__(self, h: np.ndarray, covariance: np.ndarray, *, modulation: str = "16qam") -> None:
         require_bench(h, covariance)
         self._h, self._covariance = np.array(h, complex), np.array(covariance, complex)
         self._modulation = modulation_named(modulation)

@@ -131,7 +131,7 @@ def prior_of(model: Model, power: float) -> Prior:
     """What the model has learnt, from a constellation of the given mean power."""
     entries = model.entries
     covariance = noise_covariance(model.carried, model.gains, model.state, entries)
-    return Prior(model.gains[entries] * math.sqrt(power), covariance, model.taps)
+    return Prior(model.gains[entries] * math.sqrt(power), covariance, taps=model.taps)
 
 
 def probe_snr(model: Model, noise_variance: float) -> float:

@@ -1,6 +1,6 @@
 """What combiners give out, and what they can start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Prior:
     h: np.ndarray
     """Gains for symbols of unit power, whatever the modulation."""
     covariance: np.ndarray
-    taps: int = 1
+    taps: int = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
         require_bench(self.h, self.covariance)

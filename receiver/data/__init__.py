@@ -2,16 +2,16 @@
 
 from receiver.data.error_counter import ErrorCounter
 from receiver.data.frame_reader import FrameReader
-from receiver.data.pattern import pattern_named
+from receiver.data.pattern import Pattern
 from receiver.data.reader import Reader
 from receiver.modulation import modulation_named
 from receiver.settings import Settings
 
 
-def reader_for(settings: Settings) -> Reader | None:
+def reader_for(settings: Settings, pattern: Pattern | None) -> Reader | None:
     """The stage that follows the combiner, if the transmitter sends anything known."""
-    if settings.pattern is not None:
-        return ErrorCounter(pattern_named(settings.pattern, settings.modulation), settings.invert)
+    if pattern is not None:
+        return ErrorCounter(pattern, settings.invert)
     if settings.framed:
         return FrameReader(modulation_named(settings.modulation), settings.invert)
     return None

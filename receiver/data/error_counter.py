@@ -1,15 +1,16 @@
 """True error counts, from following a known pattern through the received symbols."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from receiver.block import Block
 from receiver.data.error_tally import ErrorTally
+from receiver.data.orientation import Orientation
 from receiver.data.pattern import Pattern
 from receiver.data.pattern_search import LONGEST_WINDOW, Alignment, PatternSearch
 from receiver.data.reader import HOLD_SYMBOLS, Reader, Span
-from receiver.data.training_check import TrainingCheck
 from receiver.jit import kernel
 from receiver.transmitter import looped
 
@@ -36,7 +37,6 @@ class ErrorCounter(Reader):
         self._pattern = pattern
         self._search = PatternSearch(pattern)
         self._tally = ErrorTally(pattern)
-        self._training_check = TrainingCheck(pattern, self._search, self._mirror_cure)
         _agreement(pattern[:1], pattern[:1], 0.5, 1.0)  # compiles before samples flow
 
     def process(self, block: Block) -> list[Block]:
@@ -53,12 +53,10 @@ class ErrorCounter(Reader):
 
     def _count_trained(self, block: Block, trained: np.ndarray) -> None:
         """Training has fixed the place and the turn. Only the symbols that it never saw count."""
-        if fault := self._training_check.fault(block):
-            block.phase_resolved = False
-            block.warnings.append(fault)
-            self._tally.unmatched_symbols += block.count
-            return
-        sent = looped(self._pattern, block.pattern_place or 0, block.count)
+        pattern = block.trained_on or self._pattern
+        if pattern.mirrored:
+            self._orient(block, 0, [Span(0, block.count, Orientation(mirrored=True))])
+        sent = looped(replace(pattern, mirrored=False), block.pattern_place or 0, block.count)
         self._tally.count(block, ~trained, sent[~trained])
         self._tally.training_symbols += int(trained.sum())
 

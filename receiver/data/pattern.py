@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from receiver.data.orientation import mirror_choices
 from receiver.data.prbs import PRBS, prbs_bits
 from receiver.modulation import Modulation, modulation_named
 
@@ -23,6 +24,8 @@ class Pattern:
     labels: np.ndarray
     inverted: bool = False
     """Every bit is the opposite of its label's."""
+    mirrored: bool = False
+    """Every point is the conjugate of the one that was sent."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -30,10 +33,20 @@ class Pattern:
     def __getitem__(self, span: slice) -> np.ndarray:
         # To invert a label's bits is to count it from the other end.
         points = self.modulation.points[::-1] if self.inverted else self.modulation.points
-        return points.take(self.labels[span])
+        return (points.conj() if self.mirrored else points).take(self.labels[span])
 
     def opposite(self) -> Self:
         return replace(self, inverted=not self.inverted)
+
+    def polarities(self) -> list[Self]:
+        """Generators differ on a PRBS's. With two bits a symbol or fewer, it is just half a turn."""
+        has_two = self.name in PRBS and self.modulation.bits_per_symbol > 2
+        return [self, self.opposite()] if has_two else [self]
+
+    def guises(self) -> list[Self]:
+        """Every way in which it may arrive, but for a turn."""
+        mirrors = mirror_choices(self.modulation)
+        return [replace(each, mirrored=mirror) for mirror in mirrors for each in self.polarities()]
 
 
 def pattern_named(pattern: str, modulation: str) -> Pattern:

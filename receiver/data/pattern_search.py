@@ -32,12 +32,10 @@ class PatternSearch:
 
     def __init__(self, pattern: Pattern) -> None:
         self._pattern, modulation = pattern, pattern.modulation
-        self._polarities = [pattern]
+        self._polarities = pattern.polarities()
         self._locator = None
         if pattern.name in PRBS:
             self._locator = PrbsLocator(pattern.name, modulation.bits_per_symbol, LONGEST_WINDOW)
-            if modulation.bits_per_symbol > 2:  # otherwise it is just half a turn
-                self._polarities.append(pattern.opposite())
         else:
             from scipy.fft import next_fast_len
 

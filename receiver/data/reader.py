@@ -40,8 +40,8 @@ class Reader(ABC):
 
     def __init__(self, modulation: Modulation, inverted: bool) -> None:
         self._modulation = modulation
-        self._mirror_cure = "drop --invert" if inverted else "add --invert"
-        self._mirror_warning = f"the spectrum is mirrored, and was put right: {self._mirror_cure}"
+        cure = "drop --invert" if inverted else "add --invert"
+        self._mirror_warning = f"the spectrum is mirrored, and was put right: {cure}"
         self._saw_mirror = False
         self._slips = 0
         self._start_lock()

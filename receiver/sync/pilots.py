@@ -21,13 +21,12 @@ class Pilots(NamedTuple):
     parity: int = 0
     """Symbols since the start of a training group, at symbol 0."""
 
+    def trains(self, first: int, count: int) -> np.ndarray:
+        return (self.parity + first + np.arange(count)) // GROUP % 2 == 0
+
     def points(self, first: int, count: int) -> np.ndarray:
         """The sent points of the symbols that train, and zeros for the others."""
-        trains = (self.parity + first + np.arange(count)) // GROUP % 2 == 0
-        return self.sent(first, count) * trains
-
-    def sent(self, first: int, count: int) -> np.ndarray:
-        return looped(self.pattern, self.place + first, count)
+        return looped(self.pattern, self.place + first, count) * self.trains(first, count)
 
     def shifted(self, symbols: int) -> "Pilots":
         return Pilots(self.pattern, self.place + symbols, self.parity + symbols)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from receiver.sync.pilots import Pilots
+
 
 class Reading(NamedTuple):
     """The combiner and the loops, as they stood at the end of a run."""
@@ -33,8 +35,7 @@ class Run:
     reading: Reading
     warnings: tuple[str, ...] = ()
     vectors: np.ndarray | None = None
-    trained: np.ndarray | None = None
-    pattern_place: int | None = None
+    pilots: Pilots | None = None
 
     def __len__(self) -> int:
         return len(self.soft)
@@ -54,18 +55,14 @@ class Run:
             self.reading,
             self.warnings,
             None if self.vectors is None else self.vectors[span],
-            None if self.trained is None else self.trained[span],
-            None if self.pattern_place is None else self.pattern_place + first,
+            self.pilots and self.pilots.shifted(first),
         )
 
 
 def joined(runs: list[Run]) -> Run:
     """Consecutive runs as one, with the last one's reading."""
     counts = [len(run) for run in runs]
-
-    def whole(parts: list) -> np.ndarray | None:
-        return None if any(part is None for part in parts) else np.concatenate(parts)
-
+    vectors = [run.vectors for run in runs if run.vectors is not None]
     return Run(
         np.concatenate([run.soft for run in runs]),
         runs[0].position,
@@ -73,9 +70,8 @@ def joined(runs: list[Run]) -> Run:
         float(np.average([run.noise_variance for run in runs], weights=counts)),
         runs[-1].reading,
         tuple(dict.fromkeys(text for run in runs for text in run.warnings)),
-        whole([run.vectors for run in runs]),
-        whole([run.trained for run in runs]),
-        runs[0].pattern_place,
+        np.concatenate(vectors) if len(vectors) == len(runs) else None,
+        runs[0].pilots,
     )
 
 

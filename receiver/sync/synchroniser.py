@@ -1,5 +1,7 @@
 """Turns baseband into runs of combined symbols: it searches, locks, tracks, and searches again."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from receiver.combiner import em
@@ -24,11 +26,11 @@ _EDGE_SYMBOLS = 24
 
 
 class Synchroniser:
-    """`prior` is a model to start warm from; `pattern` the sent points, where they are known."""
+    """`prior` is a model to start warm from; `guises` are those of the pattern, if one is sent."""
 
-    def __init__(self, link: Link, prior: Model | None, pattern: Points | None) -> None:
+    def __init__(self, link: Link, prior: Model | None, guises: Sequence[Points]) -> None:
         self.keep_vectors = False
-        self.acquirer = Acquirer(prior, pattern)
+        self.acquirer = Acquirer(prior, guises)
         self._link, self._prior_is_untried = link, prior is not None
         self._block_symbols = link.settings.block_symbols
         self._history = History(link.width)

@@ -1,10 +1,12 @@
 """From waveform to decisions, knowing only the nominal link, against the bound."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from calibration.theory import architecture_gains_db, bound_ser
-from receiver.data.pattern import pattern_points
+from receiver.data.pattern import pattern_named, pattern_points
 from tests.benches import capture
 from tests.receiver.decoding import decode, locks_in, loss_of, snr_db_of
 from tests.receiver.links import CLEAN, IMPERFECT, ODD_RATIO, OFFSETS, SLOW_CELL, skew
@@ -101,3 +103,16 @@ def test_known_symbols_train_it_below_blind_lock_and_are_not_counted(snr_db, tra
     assert counted == sum(np.count_nonzero(~block.trained) for block in blocks)
     assert counted == pytest.approx(30_000, rel=0.03)
     assert errors / counted == pytest.approx(bound_ser("16qam", snr_db), abs=0.01)
+
+
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", -3), ("16qam", 0), ("64qam", 20)])
+@pytest.mark.parametrize(("mirrored", "inverted"), [(True, False), (False, True), (True, True)])
+def test_training_finds_a_mirror_and_the_other_polarity(modulation, snr_db, mirrored, inverted):
+    sent = replace(pattern_named("prbs15", modulation), inverted=inverted)[:]
+    changes = {"pattern": "prbs15", "points": sent.conj() if mirrored else sent, "train": True}
+    blocks = decode(capture(20_000, modulation, snr_db=snr_db, **changes | ODD_RATIO | OFFSETS))
+    assert all(block.phase_resolved for block in blocks)
+    assert any("add --invert" in text for text in warnings_in(blocks)) == mirrored
+    sers = [block.errors["ser"] for block in blocks]
+    ser = np.average(sers, weights=[block.count for block in blocks])
+    assert ser == pytest.approx(bound_ser(modulation, snr_db), abs=0.02)

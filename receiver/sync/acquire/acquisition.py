@@ -1,13 +1,14 @@
 """From a window that seems to hold a signal to a lock: try several starts, keep the likeliest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
 from receiver.combiner import cold_start, em
 from receiver.combiner.model import Model
 from receiver.sync.acquire import impostors
-from receiver.sync.acquire.carrier_search import find_line
+from receiver.sync.acquire.carrier_search import Line, find_line
 from receiver.sync.acquire.fit import Fit
 from receiver.sync.pilots import Pilots, find_place
 from receiver.sync.taps import best_taps
@@ -23,6 +24,8 @@ _SHORT_PATTERN = 256
 """A shorter one has so few lines in its spectrum that a wrong one may pass for the carrier."""
 _STALE_EVIDENCE = 0.1
 """A symbol: about 0.4 dB."""
+_CLEARLY = 1.05
+"""A guise must be this much stronger than an earlier one, as a pattern may be its own mirror."""
 _COLD_STARTS = (1, 1), (1, 5), (5, 5), (1, 9), (9, 9), (1, 0)
 """Taps on the signals and on the references. Fewer fit less noise; skew and slow cells need more.
 
@@ -33,24 +36,24 @@ With none, the references count as signals, since cancelling them would cancel a
 class Acquirer:
     """Remembers the bench from one lock to the next, and why the last attempt failed."""
 
-    def __init__(self, learnt: Model | None, pattern: Points | None) -> None:
+    def __init__(self, learnt: Model | None, guises: Sequence[Points]) -> None:
         self.learnt = learnt
         self.hint: str | None = None
         self.was_stale = False
         """Whether the last lock did far better without what had been learnt."""
-        self._pattern = pattern
+        self._guises = guises
 
     def acquire(self, window: Fit) -> Fit | None:
         """`window` gives the symbols' times and a rough carrier; its model is not used."""
         self.was_stale = False
-        if self._pattern is None:
+        if not self._guises:
             return self._blind(window)
         if window.link.settings.train:
-            return _trained(window, self._pattern) or self._blind(window)
+            return _trained(window, self._guises) or self._blind(window)
         fit = self._blind(window)
         if fit is None or fit.evidence < _WEAK_EVIDENCE * fit.count:
-            return _trained(window, self._pattern) or fit
-        if len(self._pattern) < _SHORT_PATTERN and (trained := _trained(window, self._pattern)):
+            return _trained(window, self._guises) or fit
+        if len(self._guises[0]) < _SHORT_PATTERN and (trained := _trained(window, self._guises)):
             apart_rad = abs(trained.carrier_step_rad - fit.carrier_step_rad) * fit.period
             return fit if apart_rad * fit.count < np.pi else trained
         return fit
@@ -104,14 +107,20 @@ def _cold_starts(window: Fit) -> Iterator[Fit]:
             yield fit
 
 
-def _trained(window: Fit, pattern: Points) -> Fit | None:
+def _trained(window: Fit, guises: Sequence[Points]) -> Fit | None:
+    """A PRBS is partly like its other guises, so all are tried wherever any of them shows."""
     fit = window.with_model(window.link.new_model(window.most_taps(5)))
     white, _ = _whitened(fit, 1, fit.model.taps)
-    if not white.size or (place := find_place(white, pattern)) is None:
+    if not white.size:
         return None
-    fit.pilots = Pilots(pattern, place)
-    line = find_line(white * fit.pilots.points(0, fit.count).conj()[:, None], _CARRIER_RANGE)
-    if line.strength < 1:
+    places = {place for guise in guises if (place := find_place(white, guise)) is not None}
+    line = Line(fit.phases_rad, strength=1 / _CLEARLY)
+    for guise, place in product(guises, sorted(places)):
+        pilots = Pilots(guise, place)
+        other = find_line(white * pilots.points(0, fit.count).conj()[:, None], _CARRIER_RANGE)
+        if other.strength > _CLEARLY * line.strength:
+            line, fit.pilots = other, pilots
+    if fit.pilots is None:
         return None
     fit.turn(line.phases_rad)
     fit = _with_best_taps(fit.refine())

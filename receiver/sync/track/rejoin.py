@@ -29,7 +29,7 @@ class Tail:
 
     def rejoined(self, link: Link, history: History, model: Model, anchor: Anchor) -> Anchor | None:
         """The anchor, turned to agree with this lock, if it leads back to the same symbols."""
-        if self.symbols < TAIL_SYMBOLS or anchor.pilots or self._runs[-1].trained is not None:
+        if self.symbols < TAIL_SYMBOLS or anchor.pilots or self._runs[-1].pilots:
             return None
         earliest = self._runs[-1].end - (TAIL_SYMBOLS + 0.5) * anchor.period
         runs = Tracker(link, model.mirrored(), anchor, -1).finish(history, earliest, False)[::-1]

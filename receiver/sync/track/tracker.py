@@ -203,9 +203,7 @@ class Tracker:
         )
         if len(draft.vectors):
             run.vectors = draft.vectors[:count, : self.model.channels][::direction]
-        if self._pilots:
-            run.trained = draft.sent[:count][::direction] != 0
-            run.pattern_place = self._pilots.place + earliest
+        run.pilots = self._pilots and self._pilots.shifted(earliest)
         self._held.append(run)
         if self._now["doubt"] > lock.SLIGHT_DOUBT:
             return []

@@ -4,6 +4,7 @@ import numpy as np
 
 from receiver.block import Block
 from receiver.data import reader_for
+from receiver.data.pattern import pattern_named
 from receiver.modulation import modulation_named
 from receiver.settings import Settings
 
@@ -45,7 +46,8 @@ def unlocked(modulation):
 
 
 def reader(modulation, **data):
-    return reader_for(Settings(sample_rate_hz=1, symbol_rate_hz=1, modulation=modulation, **data))
+    settings = Settings(sample_rate_hz=1, symbol_rate_hz=1, modulation=modulation, **data)
+    return reader_for(settings, settings.pattern and pattern_named(settings.pattern, modulation))
 
 
 def read(blocks, **data):

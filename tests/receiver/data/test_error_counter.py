@@ -173,21 +173,6 @@ def test_symbols_that_trained_the_receiver_are_not_counted():
     assert (summary["symbol_errors"], summary["bit_errors"]) == true_errors(soft[1::2], sent[1::2])
 
 
-@pytest.mark.parametrize(
-    ("sent_as", "cure"),
-    [(lambda prbs: prbs[:].conj(), "add --invert"), (lambda prbs: prbs.opposite()[:], "polarity")],
-)
-def test_a_lock_that_trained_on_a_likeness_of_the_pattern_is_not_counted(sent_as, cure):
-    blocks = lock(
-        noisy(sent_as(pattern_named("prbs15", "16qam"))[5000:7000], "16qam", 6), "16qam", 6
-    )
-    for block in blocks:
-        block.trained, block.pattern_place = np.arange(1000) % 2 == 0, block.first_sample
-    done, summary = read(blocks, pattern="prbs15", train=True)
-    assert (summary["ser"], summary["unmatched_symbols"]) == (None, 2000)
-    assert all(cure in block.warnings[0] and not block.phase_resolved for block in done)
-
-
 @pytest.mark.parametrize(("errors", "trials"), [(0, 1000), (3, 50), (7, 7), (40_000, 10**9)])
 def test_the_interval_is_scipys_exact_one(errors, trials):
     exact = binomtest(errors, trials).proportion_ci()

@@ -20,7 +20,7 @@ POINTS = modulation_named("16qam").points
 def acquired(**faults):
     taken = capture(5000, carrier_offset_hz=1e4, clock_ppm=900, taps=1, **faults)
     link, history = history_of(taken)
-    fit = Search(link, history, Acquirer(None, None)).look()
+    fit = Search(link, history, Acquirer(None, ())).look()
     em.remember(fit.model, 0.0)
     return link, history, fit.model, fit.anchor
 
