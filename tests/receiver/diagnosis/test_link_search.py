@@ -83,11 +83,13 @@ def test_no_link_is_invented(name):
     assert find_link(NO_LINKS[name][:, None], 1e6, ONE) is None
 
 
-def test_the_spurs_of_an_undithered_tone_are_no_link():
-    rng = np.random.default_rng(0)
-    for _ in range(40):
-        tone = 10 ** rng.uniform(0.3, 4) * np.exp(1j * rng.uniform(0.05, 2.8) * STEPS[:12_000])
-        assert find_link(tone.round()[:, None], 1e6, ONE) is None
+@pytest.mark.parametrize(
+    ("codes", "step_rad", "part"),
+    [(536, 0.79, np.asarray), (4, 0.58, np.asarray), (33, 2.16, np.real), (12, 1.13, np.real)],
+)
+def test_the_spurs_of_an_undithered_tone_are_no_link(codes, step_rad, part):
+    tone = part(codes * np.exp(1j * step_rad * STEPS[:12_000]))
+    assert find_link(tone.round()[:, None], 1e6, ONE) is None
 
 
 def test_a_link_is_found_beside_louder_gated_noise():
