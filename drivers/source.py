@@ -20,9 +20,9 @@ class Chunk:
     samples: np.ndarray
     """Shaped (time, channels)."""
     sample_rate_hz: float | None
+    _: KW_ONLY
     starts_segment: bool = False
     """True for a source's first chunk, and for the first after any gap."""
-    _: KW_ONLY
     ends_segment: bool = False
     """True when a gap is known to follow, as after a scope record, so decoding need not wait."""
     volts_per_code: tuple[float, ...] | None = None

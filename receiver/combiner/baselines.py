@@ -38,7 +38,7 @@ class Baseline(ABC):
     """Has the `process` and `reset` of EMCombiner. Channels are ordered signals first."""
 
     def __init__(self, signal_channels: int, reference_channels: int, modulation: str) -> None:
-        self._em = EMCombiner(signal_channels, reference_channels, modulation)
+        self._em = EMCombiner(signal_channels, reference_channels, modulation=modulation)
         self._signal_channels = signal_channels
         self._channels = signal_channels + reference_channels
         self._modulation = modulation_named(modulation)
@@ -76,7 +76,7 @@ class Balanced(Baseline):
                 "balanced subtraction needs a reference channel:"
                 " name one and use architecture B or D, or choose another combiner"
             )
-        self._scaler = EMCombiner(1, 0, modulation)
+        self._scaler = EMCombiner(1, 0, modulation=modulation)
         super().__init__(signal_channels, reference_channels, modulation)
 
     def reset(self) -> None:

@@ -96,7 +96,7 @@ class Trial:
     def _bound(self, channels: list[int]) -> np.ndarray:
         """The bound knows the drift too, so it sees a still bench."""
         covariance = self._covariance[np.ix_(channels, channels)]
-        known = KnownCombiner(self._h[channels], covariance, self._modulation.name)
+        known = KnownCombiner(self._h[channels], covariance, modulation=self._modulation.name)
         return known.process(self._still[LEAD_IN_SYMBOLS:, channels]).soft
 
     def _blind(self, name: str, channels: list[int]) -> np.ndarray:

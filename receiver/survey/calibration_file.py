@@ -78,7 +78,7 @@ def load_prior(
     entries = (np.arange(first_tap, first_tap + taps)[:, None] * len(numbers) + places).ravel()
     if not prior.h[entries].any():
         return None, [f"the calibration {path} is not used, as it saw no signal on these channels"]
-    return Prior(prior.h[entries], prior.covariance[np.ix_(entries, entries)], taps), []
+    return Prior(prior.h[entries], prior.covariance[np.ix_(entries, entries)], taps=taps), []
 
 
 def _most_taps(settings: Settings) -> int:

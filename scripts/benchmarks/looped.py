@@ -37,7 +37,9 @@ def write_sigmf(taken: Capture, path: Path, loops: int) -> Recording:
     names = tuple(f"CH{number + 1}" for number in range(taken.samples.shape[1]))
     with Recording(path, names, overwrite=True) as recording:
         for loop in range(loops):
-            recording.write(Chunk(taken.samples, taken.settings.sample_rate_hz, loop == 0))
+            recording.write(
+                Chunk(taken.samples, taken.settings.sample_rate_hz, starts_segment=loop == 0)
+            )
     return recording
 
 

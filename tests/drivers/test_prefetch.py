@@ -28,7 +28,9 @@ class Scripted(Source):
 
 def counting(first, count, rows=ROWS):
     for index in range(first, first + count):
-        yield Chunk(np.arange(index * rows, (index + 1) * rows)[:, None], 1.0, index == 0)
+        yield Chunk(
+            np.arange(index * rows, (index + 1) * rows)[:, None], 1.0, starts_segment=index == 0
+        )
 
 
 def test_a_source_that_can_wait_loses_nothing_and_is_held_back():

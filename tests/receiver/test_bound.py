@@ -8,7 +8,7 @@ import pytest
 from calibration.theory import architecture_gains_db, bound_ser
 from receiver.data.pattern import pattern_named, pattern_points
 from tests.benches import capture
-from tests.receiver.decoding import decode, locks_in, loss_of, snr_db_of
+from tests.receiver.decoding import decode, locks_in, loss_of, snr_db_of, warnings_in
 from tests.receiver.links import CLEAN, IMPERFECT, ODD_RATIO, OFFSETS, SLOW_CELL, skew
 
 

@@ -51,7 +51,9 @@ def acquiring(
     if limits is None:
         yield source, stop
         return
-    prefetcher = Prefetcher(source, _READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
+    prefetcher = Prefetcher(
+        source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES
+    )
     cut_off = threading.Event()
 
     def watch() -> None:

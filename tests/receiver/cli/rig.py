@@ -52,7 +52,9 @@ def save(path, *chunks, names=("CH1", "CH2", "CH3", "CH4")):
     """Arrays are segments at 5 MS/s."""
     with Recording(path, names) as recording:
         for chunk in chunks:
-            recording.write(chunk if isinstance(chunk, Chunk) else Chunk(chunk, 5e6, True))
+            recording.write(
+                chunk if isinstance(chunk, Chunk) else Chunk(chunk, 5e6, starts_segment=True)
+            )
     return recording.meta_path
 
 

@@ -26,7 +26,9 @@ SIM = "sim", "--sample-rate", "5M", "--carrier", "1.25M", "--records", "1"
 
 def in_volts(path, taken, **options):
     scale = (taken.bench.volts_per_code,) * 4
-    return save(path, Chunk(taken.samples, 5e6, True, volts_per_code=scale), **options)
+    return save(
+        path, Chunk(taken.samples, 5e6, starts_segment=True, volts_per_code=scale), **options
+    )
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ def test_levels_are_in_volts_over_all_segments(tmp_path):
     codes = np.random.default_rng(0).integers(-100, 100, (3000, 2)).astype(np.int8)
     codes[:30, 1] = 127
     chunks = [
-        Chunk(part, 1e3, True, volts_per_code=(0.01, -scale), offset_volts=(1e3, 0))
+        Chunk(part, 1e3, starts_segment=True, volts_per_code=(0.01, -scale), offset_volts=(1e3, 0))
         for part, scale in zip(np.split(codes, 2), (0.5, 2), strict=True)
     ]
     found = summary_of("inspect", save(tmp_path / "two", *chunks, names=("probe", "ref")))

@@ -50,7 +50,9 @@ def test_what_came_before_the_source_failed_is_decoded(bench, tmp_path):
 
 
 def test_a_change_of_sample_rate_ends_the_run(bench):
-    chunks = [Chunk(bench.samples, rate_hz, True) for rate_hz in (5e6, 5e6 + 1, 10e6)]
+    chunks = [
+        Chunk(bench.samples, rate_hz, starts_segment=True) for rate_hz in (5e6, 5e6 + 1, 10e6)
+    ]
     summary, error = decode(Scripted(chunks))
     assert "changed from 5e+06 Hz to 1e+07 Hz" in str(error)
     assert_accounted_for(summary, 200_000)
@@ -67,7 +69,7 @@ def test_a_failure_on_either_thread_ends_an_endless_run(bench, monkeypatch, part
 
 
 def test_a_run_that_fell_behind_is_replayed_exactly(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr("receiver.cli.inputs.acquiring._BACKLOG_BYTES", {False: 1 << 20})
+    monkeypatch.setattr("receiver.cli.inputs.acquiring._BACKLOG_BYTES", 1 << 20)
     taken = threading.Semaphore(0)
     monkeypatch.setattr("receiver.cli.running.stretch.Stretch.add", lambda *_: taken.release())
     monkeypatch.setattr("receiver.cli.running.stretch.Stretch.clear", lambda *_: taken.release())

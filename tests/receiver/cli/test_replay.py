@@ -52,7 +52,13 @@ def test_files_are_segments_or_channels(bench):
 
 
 def test_a_drop_is_counted_warned_of_and_keeps_the_place_in_time(bench):
-    late = Chunk(bench.samples[60_000:], 5e6, True, dropped_samples=20_000, warnings=("noted",))
+    late = Chunk(
+        bench.samples[60_000:],
+        5e6,
+        starts_segment=True,
+        dropped_samples=20_000,
+        warnings=("noted",),
+    )
     path = save("gap", bench.samples[:40_000], late)
     summary = summary_of("replay", path, *LINK, "--out", "out")
     assert_accounted_for(summary, 100_000)

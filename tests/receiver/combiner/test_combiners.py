@@ -22,7 +22,7 @@ def in_blocks(combiner, y, block):
 def test_the_fast_em_reaches_the_fixed_point_of_the_printed_one(modulation, snr_db):
     d = draw(2000, snr_db, modulation)
     printed = printed_em(d.y, 2, modulation_named(modulation).points)
-    fast = EMCombiner(2, 2, modulation).process(d.y)
+    fast = EMCombiner(2, 2, modulation=modulation).process(d.y)
     turn = 1j ** round(np.angle(fast.h[0] / printed.h[0]) / (np.pi / 2))
     np.testing.assert_allclose(fast.h, printed.h * turn, atol=1e-3 * abs(printed.h[0]))
     np.testing.assert_allclose(fast.covariance, printed.covariance, atol=1e-3)
@@ -33,8 +33,8 @@ def test_the_fast_em_reaches_the_fixed_point_of_the_printed_one(modulation, snr_
 @pytest.mark.parametrize(("modulation", "snr_db"), LINKS)
 def test_both_combiners_make_the_errors_that_theory_gives(modulation, snr_db):
     d = draw(100_000, snr_db, modulation)
-    known = KnownCombiner(d.h, d.covariance, modulation).process(d.y)
-    blind = EMCombiner(2, 2, modulation).process(d.y)
+    known = KnownCombiner(d.h, d.covariance, modulation=modulation).process(d.y)
+    blind = EMCombiner(2, 2, modulation=modulation).process(d.y)
     assert d.ser(known.symbols) == pytest.approx(bound_ser(modulation, snr_db), rel=0.07)
     assert d.ser(blind.symbols) == pytest.approx(d.ser(known.symbols), rel=0.02)
     assert blind.noise_variance == pytest.approx(known.noise_variance, rel=0.02)
@@ -111,7 +111,7 @@ def test_the_shortest_blocks_give_finite_results_and_poison_nothing(count):
     [
         (lambda: EMCombiner(0, 2), "at least one is a signal"),
         (lambda: EMCombiner(30, 3), "at most 32"),
-        (lambda: EMCombiner(2, 2, "17qam"), "unknown modulation"),
+        (lambda: EMCombiner(2, 2, modulation="17qam"), "unknown modulation"),
         (lambda: EMCombiner(2, 2).process(np.zeros((4, 100))), r"shaped \(time, 4\)"),
         (lambda: EMCombiner(1, 0).process(np.array([1, np.nan])), "NaN"),
         (lambda: KnownCombiner(np.ones(2), np.ones((2, 2))), "positive definite"),

@@ -12,7 +12,9 @@ from receiver.survey.calibration_file import calibration_document
 NAMES = "probe", "coupling", "probe ref", "coupling ref"
 SETTINGS = Settings(sample_rate_hz=20e6, symbol_rate_hz=1e6, carrier_hz=2.5e6)
 PRIOR = Prior(
-    np.kron([0.6, 1, 0.5], REFERENCE_BENCH.h), np.kron(np.eye(3), REFERENCE_BENCH.covariance), 3
+    np.kron([0.6, 1, 0.5], REFERENCE_BENCH.h),
+    np.kron(np.eye(3), REFERENCE_BENCH.covariance),
+    taps=3,
 )
 DOCUMENT = calibration_document(PRIOR, SETTINGS, NAMES)
 
