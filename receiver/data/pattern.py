@@ -39,7 +39,7 @@ class Pattern:
         return replace(self, inverted=not self.inverted)
 
     def polarities(self) -> list[Self]:
-        """Generators differ on a PRBS's. With two bits a symbol or fewer, it is just half a turn."""
+        """A PRBS is sent in either. With two bits a symbol or fewer they are half a turn apart."""
         has_two = self.name in PRBS and self.modulation.bits_per_symbol > 2
         return [self, self.opposite()] if has_two else [self]
 

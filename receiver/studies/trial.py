@@ -121,7 +121,7 @@ class Trial:
 
     def _make(self, name: str, channels: list[int]) -> EMCombiner | Baseline:
         signals = sum(channel < self._condition.bench.signal_channels for channel in channels)
-        layout = signals, len(channels) - signals, self._modulation.name
+        references, modulation = len(channels) - signals, self._modulation.name
         if name in ("em", "em-cold"):
-            return EMCombiner(*layout, warm_start=name == "em")
-        return make_baseline(name, *layout)
+            return EMCombiner(signals, references, modulation=modulation, warm_start=name == "em")
+        return make_baseline(name, signals, references, modulation)

@@ -110,7 +110,8 @@ def test_a_killed_recording_opens_with_a_warning(tmp_path):
     script = (
         "import sys, numpy; from drivers.files import Recording; from drivers.source import Chunk\n"
         "out = Recording(sys.argv[1], ('a', 'b'))\n"
-        "for n in range(50): out.write(Chunk(numpy.full((10, 2), n, 'i2'), 1e6, True))\n"
+        "for n in range(50):\n"
+        "    out.write(Chunk(numpy.full((10, 2), n, 'i2'), 1e6, starts_segment=True))\n"
         "print(flush=True); sys.stdin.read()"
     )
     command = [sys.executable, "-c", script, tmp_path / "run"]
