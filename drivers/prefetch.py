@@ -21,7 +21,7 @@ class Prefetcher(Source):
     """Reads ahead of whoever iterates, from the first `next` on.
 
     When the queue is full, a source that can wait does. From any other, whole chunks are dropped
-    until half of the queue is free, so that what is kept comes in stretches long enough to decode.
+    until most of the queue is free, so that what is kept comes in stretches long enough to decode.
     """
 
     def __init__(self, source: Source, *, max_bytes: int = 128 << 20) -> None:
@@ -75,7 +75,7 @@ class Prefetcher(Source):
                 self._dropped_samples += chunk.dropped_samples
                 if self._source.can_wait:
                     self._await_room(chunk)
-                elif not self._fits(chunk, self._max_bytes // 2 if lost else self._max_bytes):
+                elif not self._fits(chunk, self._max_bytes // 4 if lost else self._max_bytes):
                     self._dropped_samples += len(chunk.samples)
                     lost += chunk.dropped_samples + len(chunk.samples)
                     continue

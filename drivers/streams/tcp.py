@@ -13,9 +13,9 @@ from drivers.waiting import GLANCE_S
 _PACE_S = 0.001
 _BACKLOG_BYTES = 1 << 20
 """A read this large may have left more behind, so the next does not wait."""
-_HEAVY_BYTES = 1 << 18
-_HEAVY_CHUNK_BYTES = 1 << 21
-_HEAVY_CHUNK_S = 0.004
+_HEAVY_BYTES_PER_S = 250e6
+_HEAVY_CHUNK_S = 0.008
+_RATE_WINDOW_S = 0.1
 _BUFFER_BYTES = 1 << 22
 
 
@@ -37,6 +37,8 @@ class TcpStream(RawStream):
         if sys.platform != "linux":  # which grows the buffer by itself, unless a size is set
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         self._next_read_at = 0.0
+        self._window_began_at, self._window_bytes = time.perf_counter(), 0
+        self._is_heavy = False
 
     def close(self) -> None:
         super().close()
@@ -44,23 +46,32 @@ class TcpStream(RawStream):
 
     def _receive(self, room: memoryview) -> int | None:
         """Every chunk has a fixed cost all down the chain, so a heavy stream's reads are joined."""
-        filled = self._read(room)
-        if filled is None or filled < _HEAVY_BYTES:
-            return filled
         due_at = time.perf_counter() + _HEAVY_CHUNK_S
-        while filled < min(len(room), _HEAVY_CHUNK_BYTES) and time.perf_counter() < due_at:
+        if not (filled := self._read(room, GLANCE_S)):
+            return filled
+        while self._is_heavy and filled < len(room) and time.perf_counter() < due_at:
             if not (count := self._read(room[filled:], _HEAVY_CHUNK_S)):
                 break
             filled += count
+        self._note_rate(filled)
         return filled
 
-    def _read(self, room: memoryview, timeout_s: float = GLANCE_S) -> int | None:
+    def _note_rate(self, count: int) -> None:
+        """Over a while, so that a hiccup or a lumpy sender does not delay a light stream."""
+        now = time.perf_counter()
+        self._window_bytes += count
+        if (elapsed_s := now - self._window_began_at) > _RATE_WINDOW_S:
+            self._is_heavy = self._window_bytes > _HEAVY_BYTES_PER_S * elapsed_s
+            self._window_began_at, self._window_bytes = now, 0
+
+    def _read(self, room: memoryview, timeout_s: float) -> int | None:
         # Slow data is read as it comes; fast data gathers in the system's buffer for a moment.
         if (early_s := self._next_read_at - time.perf_counter()) > 0:
             time.sleep(early_s)
         started_at = time.perf_counter()
         try:
-            self._socket.settimeout(timeout_s)
+            if timeout_s != self._socket.gettimeout():  # setting it is a system call
+                self._socket.settimeout(timeout_s)
             count = self._socket.recv_into(room)
         except TimeoutError:
             return None

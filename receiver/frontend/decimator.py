@@ -65,15 +65,17 @@ class Decimator:
         self, raw: Raw, clip_codes: tuple[float, float], held: np.ndarray
     ) -> tuple[np.ndarray, list[Fault]]:
         """A new array of `held` and the outputs that `raw` completes, and the faults found."""
-        # The kernel is compiled for a type of samples, so the flush hands it none of that type.
-        self._no_samples = raw._replace(scalars=raw.scalars[:0], rows=0)
-        self._log = self._log._replace(rails=clip_codes)
+        self._last_raw = raw
+        if clip_codes != self._log.rails:
+            self._log = self._log._replace(rails=clip_codes)
         return self._run(raw, held, -1)
 
     def flush(self, held: np.ndarray) -> tuple[np.ndarray, list[Fault]]:
         """The same for the segment's last outputs, as if only DC followed."""
         total = -(-self._taken // self._decimation)
-        return self._run(self._no_samples, held, len(held) + total - self._made)
+        # The kernel is compiled for a type of samples, so it is handed none of that type.
+        no_samples = self._last_raw._replace(scalars=self._last_raw.scalars[:0], rows=0)
+        return self._run(no_samples, held, len(held) + total - self._made)
 
     def _run(self, raw: Raw, held: np.ndarray, wanted: int) -> tuple[np.ndarray, list[Fault]]:
         self._clear_log(raw.rows)

@@ -45,6 +45,8 @@ class FrontEnd:
         self._mixer = Mixer(settings, self.decimation)
         self._nothing = np.empty((0, simd.padded(len(self._columns))), np.complex64)
         self._gains = np.zeros(2 * self._nothing.shape[1], np.float32)
+        self._scales: tuple[float, ...] | None = None
+        """The volts a code that the gains were worked out from."""
         self._notices: list[Notice] = []
         self._position = self._segment_start = self._given = 0
         self._decimator: Decimator | None = None
@@ -116,7 +118,7 @@ class FrontEnd:
             check_real_link(settings)
         if warning := folding_warning(settings, is_complex):
             self.warn(warning)
-        self._is_complex = is_complex
+        self._is_complex, self._scales = is_complex, None
         columns, rate = self._nothing.shape[1], settings.samples_per_symbol / self.decimation
         if distance is None or settings.takes_symbol_vectors:
             self._dc = None
@@ -128,7 +130,9 @@ class FrontEnd:
         return Decimator(settings, stages, channels, is_complex, self._allocate)
 
     def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
-        scales = np.ones(self._channel_count) if volts_per_code is None else volts_per_code
+        scales = (1.0,) * self._channel_count if volts_per_code is None else tuple(volts_per_code)
+        if scales == self._scales:
+            return
         if len(scales) != self._channel_count:
             raise ValueError(f"{len(scales)} scales were given for {self._channel_count} channels")
         gain = 1.0 if self._is_complex else 2.0  # half of a real signal is in its image
@@ -136,6 +140,7 @@ class FrontEnd:
             if not math.isfinite(scales[column]):
                 raise ValueError(f"channel {column + 1} has a scale of {scales[column]} V a code")
             self._gains[2 * index] = self._gains[2 * index + 1] = gain * scales[column]
+        self._scales = scales
 
     def _give(self, outputs: np.ndarray, faults: list[Fault], ends_segment: bool) -> Baseband:
         ready = len(outputs)

@@ -16,7 +16,7 @@ from receiver.transport.strict_json import to_json
 
 TOPICS = (b"block", b"iq", b"llr", b"payload", b"monitor", b"end")
 
-_BACKLOG_BYTES = 64 << 20  # the most that one slow subscriber may hold in our memory
+_BACKLOG_BYTES = 32 << 20  # the most that one slow subscriber may hold in our memory
 _PATIENCE_S = 1.0
 _HELD_UP = "a subscriber is not keeping up, so the replay waits for it"
 _SETTLE_S = 0.05  # a subscriber's topics arrive one by one

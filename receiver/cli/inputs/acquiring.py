@@ -9,7 +9,7 @@ from drivers.source import Chunk, Source
 from receiver.cli.inputs.sources import Limits
 
 _READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
-_BACKLOG_BYTES = 64 << 20  # of one that cannot: beyond this, chunks are dropped
+_BACKLOG_BYTES = 128 << 20  # of one that cannot: beyond this, chunks are dropped
 _CATCH_UP_S = 2.0
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver import simd
 from receiver.combiner.posterior import Alphabet
-from receiver.jit import inlined, lean_kernel
+from receiver.jit import inlined
 from receiver.simd import LANES, fma, load
 from receiver.sync.track.carrier_loops import GROUP
 
@@ -38,19 +38,13 @@ def weigh(states: np.ndarray, evidence: float) -> tuple[bool, bool]:
     usable = evidence > -SLIGHT_DOUBT
     if state.suspect:
         evidence = min(evidence, _SUSPECT_EVIDENCE)
-    if state.doubt < _FATAL_DOUBT:
+    if not state.is_lost:
         state.doubt = max(0.0, state.doubt - evidence + GROUP * LEAST_EVIDENCE)
     if state.doubt == 0:
         state.sure_symbols = state.symbols
+    in_doubt_symbols = state.symbols - state.sure_symbols
+    state.is_lost |= state.doubt >= _FATAL_DOUBT or in_doubt_symbols > _LONGEST_DOUBT_SYMBOLS
     return usable, usable and state.doubt < _FATAL_DOUBT / 4
-
-
-@lean_kernel
-def is_lost(states: np.ndarray) -> bool:
-    state = states[0]
-    return (
-        state.doubt >= _FATAL_DOUBT or state.symbols - state.sure_symbols > _LONGEST_DOUBT_SYMBOLS
-    )
 
 
 @inlined

@@ -23,7 +23,7 @@ from receiver.sync.resampler import Resampler, resample_into
 from receiver.sync.track import carrier_loops
 from receiver.sync.track.carrier_loops import GROUP, PHASE_GAINS, phasor
 from receiver.sync.track.clock_loop import correct_clock, timing_error_symbols, timing_variance
-from receiver.sync.track.lock import LEAST_EVIDENCE, is_lost, is_spinning, is_tone, weigh
+from receiver.sync.track.lock import LEAST_EVIDENCE, is_spinning, is_tone, weigh
 
 STRIDE = 64
 LONGEST_STEP = 1024
@@ -45,6 +45,7 @@ STATE = np.dtype(
         ("symbols", np.int64),  # since the start
         ("doubt", float),
         ("sure_symbols", np.int64),  # `symbols` when doubt was last zero
+        ("is_lost", np.int64),
         ("suspect", np.int64),  # the last stride looked like a tone, or like spinning QAM
         ("squareness", float),
         ("unreliable_symbols", np.int64),
@@ -101,7 +102,7 @@ def run_track(
     the groups that may train the receiver, and zeros elsewhere.
     """
     state, done = track.state[0], 0
-    while done < len(soft) and not is_lost(track.state):
+    while done < len(soft) and not state.is_lost:
         longest = _HASTY_STEP if model.state[0].haste > 3 else LONGEST_STEP
         count = min(track.step_symbols, longest, len(soft) - done)
         if state.whole + state.fraction + count * track.longest_period > limit:

@@ -92,7 +92,7 @@ class Tracker:
 
     @property
     def is_lost(self) -> bool:
-        return lock.is_lost(self._state)
+        return bool(self._now["is_lost"])
 
     @property
     def is_sure(self) -> bool:
