@@ -30,17 +30,16 @@ from receiver.cli.flags.options import (
     role_options,
 )
 from receiver.cli.flags.simulator import simulator_options
-from receiver.cli.flags.values import PATH, PATTERN, SOURCE
-from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source
-from receiver.cli.inputs.sources import (
+from receiver.cli.flags.sources import (
     Flags,
     Limits,
     file_options,
     instrument_options,
-    is_file,
     layout_options,
-    open_files,
 )
+from receiver.cli.flags.values import PATH, PATTERN, SOURCE
+from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source
+from receiver.cli.inputs.opening import is_file, open_files
 
 if TYPE_CHECKING:
     from drivers.source import Source

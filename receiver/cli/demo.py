@@ -11,9 +11,10 @@ from receiver.cli.display.terminal import say, show, show_json, table
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import DecoderFlags, LinkFlags, RoleFlags, json_option
 from receiver.cli.flags.outputs import Outputs
+from receiver.cli.flags.sources import Limits
 from receiver.cli.flags.values import SECONDS
+from receiver.cli.inputs.opening import open_instrument
 from receiver.cli.inputs.simulated import serve_simulated
-from receiver.cli.inputs.sources import Limits, open_instrument
 from receiver.settings import ARCHITECTURES
 
 if TYPE_CHECKING:

@@ -9,18 +9,16 @@ from receiver.cli.display.progress import Progress
 from receiver.cli.display.terminal import say, show, show_json, table
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import LinkFlags, json_option
-from receiver.cli.flags.values import SOURCE
-from receiver.cli.inputs.live import SIMULATED, open_source
-from receiver.cli.inputs.sources import (
+from receiver.cli.flags.sources import (
     Flags,
     Limits,
     file_options,
     instrument_options,
-    is_file,
     layout_options,
-    open_files,
-    open_instrument,
 )
+from receiver.cli.flags.values import SOURCE
+from receiver.cli.inputs.live import SIMULATED, open_source
+from receiver.cli.inputs.opening import is_file, open_files, open_instrument
 from receiver.text import printable, with_prefix
 
 _LOOK_S = 1.0

@@ -11,16 +11,16 @@ from receiver.cli.display.terminal import show, show_json, warn
 from receiver.cli.flags.declare import subcommand
 from receiver.cli.flags.options import LinkFlags, json_option, link_options, overwrite_option
 from receiver.cli.flags.simulator import simulator_options
-from receiver.cli.flags.values import PATH, SOURCE
-from receiver.cli.inputs.live import open_source, require_live
-from receiver.cli.inputs.sources import (
+from receiver.cli.flags.sources import (
     Flags,
     Limits,
     instrument_options,
     layout_options,
     limit_options,
-    open_recording,
 )
+from receiver.cli.flags.values import PATH, SOURCE
+from receiver.cli.inputs.live import open_source, require_live
+from receiver.cli.inputs.opening import open_recording
 from receiver.cli.running.stopping import stop_on_signals
 
 if TYPE_CHECKING:

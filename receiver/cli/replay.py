@@ -18,8 +18,9 @@ from receiver.cli.flags.options import (
     role_options,
 )
 from receiver.cli.flags.outputs import Outputs, replay_output_options
+from receiver.cli.flags.sources import Flags, file_options, layout_options
 from receiver.cli.flags.values import PATH
-from receiver.cli.inputs.sources import Flags, file_options, layout_options, open_files
+from receiver.cli.inputs.opening import open_files
 
 
 @subcommand(

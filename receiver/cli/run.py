@@ -19,15 +19,15 @@ from receiver.cli.flags.options import (
 )
 from receiver.cli.flags.outputs import Outputs, live_output_options
 from receiver.cli.flags.simulator import simulator_options
-from receiver.cli.flags.values import SOURCE
-from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source, require_live
-from receiver.cli.inputs.sources import (
+from receiver.cli.flags.sources import (
     Flags,
     Limits,
     instrument_options,
     layout_options,
     limit_options,
 )
+from receiver.cli.flags.values import SOURCE
+from receiver.cli.inputs.live import SIMULATED, as_simulated, open_source, require_live
 
 if TYPE_CHECKING:
     from receiver.cli.running.decoding import RawLayout

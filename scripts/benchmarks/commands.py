@@ -110,7 +110,7 @@ def live(session: Session) -> list[Row]:
 
 
 def latency(session: Session) -> list[Row]:
-    trial = _stream(20e6, 3 if session.quick else 12)
+    trial = _stream(20e6, 3 if session.quick else 60)
     name = "last sample in to block at the subscriber, 20 MS/s, 99th percentile"
     if not trial.kept_up:
         return [(name, "", "it did not keep up")]

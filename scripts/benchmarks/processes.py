@@ -6,11 +6,10 @@ import re
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,10 +70,7 @@ def timed(*command: object, env: dict[str, str] | None = None) -> tuple[float, s
 
 
 class Digitiser:
-    """Sends looping samples to one client on loopback, paced by the clock, for `seconds`.
-
-    It sends from a file, which costs least: a real digitiser would cost this machine nothing.
-    """
+    """Sends looping samples to one client on loopback, paced by the clock, for `seconds`."""
 
     def __init__(self, samples: np.ndarray, rate_hz: float, seconds: float) -> None:
         self.rate_hz = rate_hz
@@ -83,14 +79,12 @@ class Digitiser:
         self.worst_lag_s = 0.0
         """How far the client has held it behind the clock. A real one would have overflowed."""
         self._seconds = seconds
-        self._loop_rows, self._row_bytes = len(samples), samples[0].nbytes
+        self._samples = np.ascontiguousarray(samples)
         self._sends: list[tuple[int, float]] = []
         self._stop = threading.Event()
-        with ExitStack() as held:
-            self._file = held.enter_context(tempfile.TemporaryFile())
-            samples.tofile(self._file)
-            self._server = held.enter_context(socket.create_server(("127.0.0.1", 0)))
-            self._held = held.pop_all()
+        self._server = socket.create_server(("127.0.0.1", 0))
+        if sys.platform == "linux":  # where the default may be BBR, whose pacing loads the cores
+            self._server.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
         self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -102,7 +96,7 @@ class Digitiser:
     def close(self) -> None:
         self._stop.set()
         self._thread.join(5)
-        self._held.close()
+        self._server.close()
 
     def _serve(self) -> None:
         self._server.settimeout(0.1)
@@ -122,11 +116,11 @@ class Digitiser:
         while not self._stop.is_set() and before - started < self._seconds:
             now, rate_hz = time.perf_counter(), self.rate_hz
             due = _LARGEST_SEND_ROWS if rate_hz == np.inf else due + (now - before) * rate_hz
-            before, first = now, self.sent_rows % self._loop_rows
+            before, first = now, self.sent_rows % len(self._samples)
             self.worst_lag_s = max(self.worst_lag_s, due / rate_hz if rate_hz else 0.0)
-            if rows := min(int(due), self._loop_rows - first, _LARGEST_SEND_ROWS):
+            if rows := min(int(due), len(self._samples) - first, _LARGEST_SEND_ROWS):
                 self._sends.append((self.sent_rows + rows, now))
-                client.sendfile(self._file, first * self._row_bytes, rows * self._row_bytes)
+                client.sendall(self._samples[first : first + rows].data)
                 self.sent_rows, due = self.sent_rows + rows, due - rows
             if due < 1 and rate_hz < np.inf:
                 time.sleep(_TICK_S if rate_hz < _HEAVY_HZ else _HEAVY_TICK_S)

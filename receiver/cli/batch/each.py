@@ -26,8 +26,9 @@ from receiver.cli.display.errors import BAD_INPUT, NEVER_LOCKED, explain
 from receiver.cli.display.terminal import say, show_json, warn
 from receiver.cli.flags.options import DecoderFlags, LinkFlags, RoleFlags
 from receiver.cli.flags.outputs import Outputs
+from receiver.cli.flags.sources import Flags
 from receiver.cli.flags.values import PATTERN
-from receiver.cli.inputs.sources import Flags, open_files
+from receiver.cli.inputs.opening import open_files
 from receiver.cli.running.decoding import Decoding
 from receiver.transport.results import BLOCK_FILES, SUMMARY_FILE, require_writable
 

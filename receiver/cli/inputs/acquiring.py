@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
-from receiver.cli.inputs.sources import Limits
+from receiver.cli.flags.sources import Limits
 
 _READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
 _BACKLOG_BYTES = 128 << 20  # of one that cannot: beyond this, chunks are dropped

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from receiver.cli.display.terminal import warn
 from receiver.cli.flags.options import LinkFlags, RoleFlags
+from receiver.cli.flags.sources import Flags, Limits
+from receiver.cli.inputs.opening import is_file, open_instrument
 from receiver.cli.inputs.simulated import RECORD_SAMPLES, simulation_of, with_reference_defaults
-from receiver.cli.inputs.sources import Flags, Limits, is_file, open_instrument
 
 if TYPE_CHECKING:
     from drivers.source import Source

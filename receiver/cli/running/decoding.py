@@ -21,8 +21,9 @@ from receiver.cli.flags.options import (
     require_symbol_rate,
 )
 from receiver.cli.flags.outputs import Outputs
+from receiver.cli.flags.sources import Limits
 from receiver.cli.inputs.acquiring import Peeked, acquiring, is_scope
-from receiver.cli.inputs.sources import Limits, open_recording
+from receiver.cli.inputs.opening import open_recording
 from receiver.cli.running.compiling import announce_compiling, loading_kernels
 from receiver.cli.running.sinks import FolderSink, PictureSink, PublisherSink, RecordingSink, Sink
 from receiver.cli.running.stopping import stop_on_signals

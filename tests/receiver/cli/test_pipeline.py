@@ -8,7 +8,7 @@ from drivers.errors import InstrumentError
 from drivers.source import Chunk, Source
 from receiver.cli.flags.options import DecoderFlags, LinkFlags, RoleFlags
 from receiver.cli.flags.outputs import Outputs
-from receiver.cli.inputs.sources import Limits
+from receiver.cli.flags.sources import Limits
 from receiver.cli.running.decoding import Decoding
 from tests.receiver.cli.rig import LINK, assert_accounted_for, results, summary_of
 

@@ -1,24 +1,17 @@
-"""From a command's SOURCE or FILE, and its flags, to an open source of chunks."""
+"""The flags that say how to read a file or an instrument, and for how long."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from drivers.live_options import DRIVER_NAMES, TRIGGERS, LiveOptions
-from receiver.cli.display.terminal import warn
 from receiver.cli.flags.declare import option_group
 from receiver.cli.flags.options import one_of, sample_rate_option
-from receiver.cli.flags.values import CHANNELS, COUNT, SECONDS, SOURCE
+from receiver.cli.flags.values import CHANNELS, COUNT, SECONDS
 
-if TYPE_CHECKING:
-    from drivers.files import Recording
-    from drivers.source import Source
-
-# Each of the three is keyword arguments for the drivers' own options, holding only what was said.
 Flags = dict[str, Any]
+"""Keyword arguments for the drivers' own options, holding only what was said."""
 
 
 def _said(**values: Any) -> Flags:
@@ -136,50 +129,3 @@ limit_options = option_group(
         help="Stop after this many seconds.  [default: at the end of the stream, or Ctrl-C]",
     ),
 )
-
-
-def is_file(address: str) -> bool:
-    return SOURCE.is_path(address)
-
-
-def open_files(paths: Sequence[Path | str], layout: Flags, file_flags: Flags) -> "Source":
-    from drivers.files import FileOptions, open_capture
-
-    files, flags = [Path(path) for path in paths], layout | file_flags
-    rate_yields = flags.pop("rate_yields", False)
-    try:
-        return open_capture(files, FileOptions(**flags))
-    except ValueError:
-        if not rate_yields:
-            raise
-    del flags["sample_rate_hz"]
-    return open_capture(files, FileOptions(**flags))
-
-
-def open_instrument(
-    address: str,
-    layout: Flags,
-    instrument: Flags,
-    records: int | None = None,
-    before_start: Callable[[], None] = lambda: None,
-) -> "Source":
-    """A scope, a serial port, a TCP stream or standard input."""
-    from drivers.live import open_live
-
-    flags = layout | instrument
-    if inputs := flags.pop("scope_channels", None):
-        numbers = [name.upper().removeprefix("CH") for name in inputs]
-        if not all(number.isdecimal() for number in numbers):
-            raise ValueError(f"--scope-channels takes numbers, as 1,3, not {','.join(inputs)}")
-        flags["scope_channels"] = tuple(map(int, numbers))
-    return open_live(
-        address, LiveOptions(**flags, records=records, warn=warn, before_start=before_start)
-    )
-
-
-def open_recording(path: Path, source: "Source | None", overwrite: bool) -> "Recording":
-    """It makes no file before its first chunk, so without a source it only checks `path`."""
-    from drivers.files import Recording
-
-    names, identity = (source.channel_names, source.identity) if source else ((), "")
-    return Recording(path, names, identity=identity, overwrite=overwrite)
