@@ -6,12 +6,13 @@ Every other group trains the receiver. The rest never do, so errors counted on t
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from receiver.sync.track.carrier_loops import GROUP
 from receiver.transmitter import Points, looped
 
 TRAINING_SHARE = 0.5
-_SEARCH_SYMBOLS = 1 << 16
+_SEARCH_SYMBOLS = 1 << 17
 
 
 class Pilots(NamedTuple):
@@ -37,17 +38,22 @@ def find_place(white: np.ndarray, pattern: Points) -> int | None:
 
     Turns from one symbol to the next are compared, which the carrier's offset does not disturb.
     """
+    from scipy import fft  # it transforms several frames at once, but is slow to import
+
     seen = np.sum(white[1:] * white[:-1].conj(), axis=1).astype(np.complex64)
     seen -= seen.mean()
-    size = 1 << (min(len(pattern), _SEARCH_SYMBOLS) + len(seen)).bit_length()
-    spectrum, places = np.fft.fft(seen, size).conj(), size - len(seen)
+    frame = 1 << (3 * len(seen)).bit_length()
+    spectrum, hop = fft.fft(seen, frame).conj(), frame - len(seen)
+    stretch = hop * max(1, _SEARCH_SYMBOLS // hop)
     best_power, best_place = 0.0, 0
-    for first in range(0, len(pattern), places):
-        sent = looped(pattern, first, size + 1)
+    for first in range(0, len(pattern), stretch):
+        places = min(stretch, len(pattern) - first)
+        sent = looped(pattern, first, places + frame)
         turns = sent[1:] * sent[:-1].conj()
-        matches = np.fft.ifft(np.fft.fft(turns) * spectrum)[: min(places, len(pattern) - first)]
-        powers = np.abs(matches) ** 2 / np.mean(np.abs(turns) ** 2)
-        if powers.max() > best_power:
-            best_power, best_place = float(powers.max()), first + int(powers.argmax())
+        frames = fft.fft(sliding_window_view(turns, frame)[::hop]) * spectrum
+        matches = np.abs(fft.ifft(frames, overwrite_x=True)[:, :hop]).ravel()[:places]
+        power = float(matches.max()) ** 2 * len(turns) / float(np.vdot(turns, turns).real)
+        if power > best_power:
+            best_power, best_place = power, first + int(matches.argmax())
     by_chance = (np.log(len(pattern)) + 6) * np.vdot(seen, seen).real
     return best_place if best_power > by_chance else None

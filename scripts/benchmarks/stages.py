@@ -102,6 +102,7 @@ def growth(session: Session) -> list[Row]:
     for ratio, symbols in (4, 1 << 15), (125, 1 << 13), (1000, 1 << 12), (10_000, 1 << 11):
         link = {"sample_rate_hz": ratio * 1e6, "carrier_hz": min(ratio / 4, 2.5) * 1e6}
         cases[f"{ratio:,} samples a symbol"] = link | {"symbols": symbols}
+    cases["no signal, so searching"] = {"points": np.zeros(1 << 15)}
     return [
         (name, *_cost(capture(**{"symbols": 1 << 15} | case), 0.1 if session.quick else 0.5))
         for name, case in cases.items()
@@ -126,19 +127,21 @@ def _warm_halves(taken: Capture) -> tuple[FrontEnd, Decoder]:
 def _cost(taken: Capture, seconds: float) -> Row:
     """The steady state: locking is left out."""
     front_end, decoder = _warm_halves(taken)
-    watch, locked, samples, symbols = _Stopwatch(), False, 0, 0
+    watch, settled, samples, symbols = _Stopwatch(), False, 0, 0.0
+    has_signal = taken.sent.any()
     piece_rows = (1 << 19) // taken.samples.shape[1]
     for piece in pieces(taken.samples, round(1e7 * taken.settings.samples_per_symbol), piece_rows):
         with watch.timing("front end"):
             baseband = front_end.process(piece)
         with watch.timing("decoder"):
             blocks = decoder.process(baseband)
-        samples, symbols = samples + len(piece), symbols + sum(block.count for block in blocks)
-        if blocks and not blocks[-1].locked and samples > 4 * len(taken.samples):
-            return "", "no lock", ""
-        if not locked and symbols > 4 * _BLOCK_SYMBOLS:
-            watch, locked, samples, symbols = _Stopwatch(), True, 0, 0
-        elif locked and blocks and watch.total() > seconds * 1e9:
+        samples += len(piece)
+        symbols += sum(block.sample_count for block in blocks) / taken.settings.samples_per_symbol
+        if settled and any(block.locked != has_signal for block in blocks):
+            return "", "no lock" if has_signal else "a false lock", ""
+        if not settled and symbols > 4 * _BLOCK_SYMBOLS:
+            watch, settled, samples, symbols = _Stopwatch(), True, 0, 0
+        elif settled and blocks and watch.total() > seconds * 1e9:
             break
     return (
         f"{watch['front end'] / samples:.1f}",
