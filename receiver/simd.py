@@ -22,6 +22,7 @@ from receiver.jit import inlined
 
 LANES = 8
 COMPLEX_LANES = LANES // 2
+LINE_BYTES = 64
 
 Vector = Any
 """How kernels annotate a vector; it exists only in compiled code."""
@@ -39,8 +40,8 @@ def padded(channels: int) -> int:
 def aligned_zeros(*shape: int, dtype: DTypeLike = np.complex64) -> np.ndarray:
     """An array in which no vector straddles two cache lines, which would take two loads."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    spare = np.zeros(size + 64, np.uint8)
-    return spare[-spare.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    spare = np.zeros(size + LINE_BYTES, np.uint8)
+    return spare[-spare.ctypes.data % LINE_BYTES :][:size].view(dtype).reshape(shape)
 
 
 class _VectorType(types.Type):
@@ -184,6 +185,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     if _is_contiguous(array, types.float32, types.complex64):
         return types.none(array, types.intp, _vector), generate
     return None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start bringing the scalar at `index` into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(hint) for hint in (0, 3, 1)]  # for reading, to be kept, as data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in (address, *hints)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+
+    return types.none(array, types.intp), generate
 
 
 @intrinsic

@@ -66,8 +66,11 @@ def settle(cascade: Cascade) -> None:
 
 
 @inlined
-def run_stages(cascade: Cascade, output: np.ndarray, made: int) -> int:
-    """Filter what the stages hold into output[made:]. Returns the new count of outputs."""
+def run_stages(cascade: Cascade, output: np.ndarray, made: int, upcoming: np.ndarray) -> int:
+    """Filter what the stages hold into output[made:]. Returns the new count of outputs.
+
+    Meanwhile `upcoming`, the input that is needed next, is fetched from memory.
+    """
     stages, rows = cascade.stages, cascade.rows
     for index in range(len(stages)):
         stage = stages[index]
@@ -83,7 +86,8 @@ def run_stages(cascade: Cascade, output: np.ndarray, made: int) -> int:
             else:
                 target, step = output, len(rows) * simd.LANES
                 at = made * step + group * simd.LANES
-            _decimate(rows[group], cascade.taps, stage, count, target, at, step)
+            _decimate(rows[group], cascade.taps, stage, count, target, at, step, upcoming)
+            upcoming = upcoming[:0]
             for place in range(stage.rows_at, stage.rows_at + kept * stage.width, simd.LANES):
                 simd.store(rows[group], place, simd.load(rows[group], place + used * stage.width))
         stage.filled = kept
@@ -97,12 +101,16 @@ def run_stages(cascade: Cascade, output: np.ndarray, made: int) -> int:
 @inlined
 def _decimate(
     rows: np.ndarray, taps: np.ndarray, stage: Any, count: int,
-    target: np.ndarray, at: int, step: int,
+    target: np.ndarray, at: int, step: int, upcoming: np.ndarray,
 ) -> None:  # fmt: skip
     """Write `count` outputs to target[at::step], a vector each."""
     hop, span, taps_at = stage.factor * stage.width, stage.length * stage.width, stage.taps_at
     is_real = stage.width < simd.LANES
+    share = -(-len(upcoming) * BATCH // count)
     for start in range(stage.rows_at, stage.rows_at + count * hop, BATCH * hop):
+        for index in range(0, min(share, len(upcoming)), simd.LINE_BYTES // upcoming.itemsize):
+            simd.prefetch(upcoming, index)
+        upcoming = upcoming[share:]
         a = b = c = d = e = f = simd.splat(0.0), simd.splat(0.0)
         for k in range(0, span, simd.LANES):
             tap = _pair_at(taps, taps_at + 2 * k)

@@ -130,7 +130,8 @@ def _decimate_frames(
             settle(cascade)
         _fill_with_dc(cascade, health.lanes, stage.filled + waiting, stage.filled + frame_rows)
         stage.filled += frame_rows
-        made = run_stages(cascade, output, made)
+        upcoming = raw.scalars[first * raw.row_step : (first + frame_rows) * raw.row_step]
+        made = run_stages(cascade, output, made, upcoming)
         frame, waiting = frame + 1, zero
 
 

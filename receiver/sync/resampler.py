@@ -116,7 +116,9 @@ def _derotate(
     for n in range(start):
         store(scratch, n * LANES, simd.splat(0))
     for n in range(start, stop):
-        x = load(samples, (first + direction * n) * width + column)
+        at = (first + direction * n) * width + column
+        simd.prefetch(samples, at + direction * length * width)  # for the next piece
+        x = load(samples, at)
         crossed = simd.swap_pairs(x) * simd.pairs(-1, 1) * broadcast(phasors, 2 * n + 1)
         store(scratch, n * LANES, fma(x, broadcast(phasors, 2 * n), crossed))
     for n in range(stop, length):

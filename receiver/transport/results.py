@@ -39,7 +39,6 @@ class ResultFolder:
         self._overwrite = overwrite
         self._names = (*BLOCK_FILES, "payload.bin") if framed else BLOCK_FILES
         self._files: dict[str, Any] = {}
-        self._staging = np.empty(0, "<c8")
         self._symbol_count = 0
         self._jsonl_bytes = 0
 
@@ -81,21 +80,18 @@ class ResultFolder:
 
     def _append(self, blocks: Sequence[Block], lines: bytes) -> None:
         # Data goes before the counts that cover it, so a kill leaves no count past the data.
-        count = sum(block.count for block in blocks)
-        if len(self._staging) < count:
-            self._staging = np.empty(count, "<c8")
-        joined, end = self._staging[:count], _NPY_HEADER_BYTES + 8 * self._symbol_count
-        np.concatenate([block.symbols for block in blocks], out=joined)
-        self._write_at("symbols.npy", end, joined.view(np.uint8).data)
-        np.concatenate([block.soft for block in blocks], out=joined)
-        self._write_at("soft.npy", end, joined.view(np.uint8).data)
+        count = self._symbol_count
         for block in blocks:
+            for name, points in ("symbols.npy", block.symbols), ("soft.npy", block.soft):
+                data = np.ascontiguousarray(points, "<c8").view(np.uint8).data
+                self._write_at(name, _NPY_HEADER_BYTES + 8 * count, data)
+            count += block.count
             for frame in block.frames:
                 self._write_at("payload.bin", frame.offset, frame.payload)
                 self._lengthen_payload(frame.total_bytes)
-        self._write_counts(self._symbol_count + count)
+        self._write_counts(count)
         self._write_at("blocks.jsonl", self._jsonl_bytes, lines)
-        self._symbol_count += count
+        self._symbol_count = count
         self._jsonl_bytes += len(lines)
 
     def _lengthen_payload(self, total_bytes: int) -> None:
