@@ -35,7 +35,7 @@ ROWS = {
 )
 @click.option("--gnuradio-python", default="/usr/bin/python3", help="A Python that has GNU Radio.")
 def main(rows: tuple[str, ...], quick: bool, gnuradio_python: str) -> None:
-    """Measure the named rows, or all. It needs an idle machine and 4 GB of temporary files."""
+    """Measure the named rows, or all. It needs an idle machine and 5 GB of temporary files."""
     tables: dict[Row, list[Row]] = {}
     with tempfile.TemporaryDirectory() as folder:
         session = Session(Path(folder), gnuradio_python, quick)

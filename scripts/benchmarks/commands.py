@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.files import Recording
 from receiver.transport.subscriber import Subscriber
 from scripts.benchmarks.looped import link_flags, reference_link, write_sigmf
 from scripts.benchmarks.processes import PATIENCE_S, WHRX, Digitiser, publishing, timed
@@ -23,10 +24,11 @@ _STEP_DOWN = 0.88
 
 
 def gnuradio(session: Session) -> list[Row]:
-    rate_hz, ser = session.peer
+    default_hz, tuned_hz = (session.usual_peer_rate_hz(tuned) for tuned in (False, True))
+    ser = f"SER {session.peer_ser():.4f}"
     return [
-        ("GNU Radio, given the weights and the carrier", megasamples(rate_hz), f"SER {ser:.4f}"),
-        ("the same with its default buffers", megasamples(session.time_peer(tuned=False)[0]), ""),
+        ("GNU Radio, given the weights and the carrier", megasamples(tuned_hz), ser),
+        ("the same with its default buffers", megasamples(default_hz), ""),
     ]
 
 
@@ -42,25 +44,28 @@ def _replay(session: Session, skewed: bool) -> Row:
     """Start-up is excluded by taking the time for one loop from the time for many."""
     taken, out = reference_link(skewed), session.folder / "out"
     loops = 11 if session.quick else 61
-    seconds = []
-    for count in 1, loops:
-        path = write_sigmf(taken, session.folder / "replay", count).meta_path
-        command = *WHRX, "replay", path, *link_flags(taken.settings), "--out", out, "--json"
-        times = []
-        for _ in range(session.repeats + 1):
-            shutil.rmtree(out, ignore_errors=True)
-            took_s, summary = timed(*command)
-            times.append(took_s)
-        seconds.append(min(times))
-    if json.loads(summary)["symbols"] < 0.999 * loops * len(taken.sent):
-        raise RuntimeError(f"the replay lost symbols: {summary}")
+    short, long = (write_sigmf(taken, session.folder / f"replay-{n}", n) for n in (1, loops))
+
+    def time_replay(recording: Recording) -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        flags = *link_flags(taken.settings), "--out", out, "--json"
+        took_s, summary = timed(*WHRX, "replay", recording.meta_path, *flags)
+        if json.loads(summary)["decoded_samples"] < 0.999 * recording.samples:
+            raise RuntimeError(f"the replay lost symbols: {summary}")
+        return took_s
+
+    time_replay(short)  # it may have to compile
+    rates_hz, ratios = [], []
+    for _ in range(3 * session.repeats):
+        short_s, long_s = time_replay(short), time_replay(long)
+        if long_s <= short_s:
+            raise RuntimeError("the short replay took longer than the long: the machine is busy")
+        rates_hz.append((long.samples - short.samples) / (long_s - short_s))
+        ratios.append(rates_hz[-1] / session.peer_rate_hz())
     ser = taken.score(np.load(out / "symbols.npy", mmap_mode="r")[-len(taken.sent) :]).ser
     taps = json.loads((out / "blocks.jsonl").read_text().splitlines()[-1])["taps"]
-    if seconds[1] <= seconds[0]:
-        raise RuntimeError("the short replay took longer than the long one: the machine is busy")
-    rate_hz = (loops - 1) * len(taken.samples) / (seconds[1] - seconds[0])
-    against = f"{session.against_peer(rate_hz)}; SER {ser:.4f}, taps {taps}"
-    return megasamples(rate_hz), against
+    ratio = f"{statistics.median(ratios):.1f}× GNU Radio ({min(ratios):.1f} to {max(ratios):.1f})"
+    return megasamples(statistics.median(rates_hz)), f"{ratio}; SER {ser:.4f}, taps {taps}"
 
 
 class _Trial(NamedTuple):
@@ -105,7 +110,8 @@ def live(session: Session) -> list[Row]:
     name = f"`whrx run tcp://…` with a subscriber, nothing dropped in {proof_s} s"
     while (low_hz := low_hz * _STEP_DOWN) > _SLOWEST_HZ * _STEP_DOWN**2:
         if _stream(low_hz, proof_s).kept_up:
-            return [(name, megasamples(low_hz), session.against_peer(low_hz))]
+            ratio = low_hz / session.usual_peer_rate_hz()
+            return [(name, megasamples(low_hz), f"{ratio:.1f}× GNU Radio")]
     return [(name, f"under {megasamples(_SLOWEST_HZ)}", "")]
 
 

@@ -1,12 +1,14 @@
 """What the rows of one run share, and the tables that they fill."""
 
 import json
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from drivers.files import Recording
 from receiver.modulation import modulation_named
 from scripts.benchmarks.looped import reference_link, write_sigmf
 from scripts.benchmarks.processes import timed
@@ -14,6 +16,7 @@ from scripts.benchmarks.processes import timed
 Row = tuple[str, ...]
 
 _PEER = Path(__file__).with_name("gnuradio_peer.py")
+_PEER_OUTPUT = "peer.symbols"
 _PEER_LEVELS = np.array([-3, -1, 1, 3])
 _PEER_SCORED = slice(5_000, 35_000)
 """After its clock has settled, and before its single-precision mixer has drifted in phase."""
@@ -30,21 +33,25 @@ class Session:
         return 1 if self.quick else 3
 
     @cached_property
-    def peer(self) -> tuple[float, float]:
-        return self.time_peer(tuned=True)
+    def _peer_recording(self) -> Recording:
+        return write_sigmf(reference_link(), self.folder / "peer", 4 if self.quick else 16)
 
-    def time_peer(self, tuned: bool) -> tuple[float, float]:
-        """GNU Radio's best samples a second on the reference link, and its symbol error rate."""
-        taken, symbols = reference_link(), self.folder / "peer.symbols"
-        recording = write_sigmf(taken, self.folder / "peer", 4 if self.quick else 16)
+    def peer_rate_hz(self, tuned: bool = True) -> float:
+        """One run of GNU Radio on the reference link.
+
+        A machine's speed drifts, so each ratio to it takes a run of its own, made straight after.
+        """
+        recording, symbols = self._peer_recording, self.folder / _PEER_OUTPUT
         command = self.gnuradio_python, _PEER, recording.data_path, symbols, _told_to_peer(tuned)
-        seconds = min(float(timed(*command)[1].split()[-1]) for _ in range(self.repeats))
-        codes = np.fromfile(symbols, np.uint8)[_PEER_SCORED]
-        decided = _PEER_LEVELS[codes // 4] + 1j * _PEER_LEVELS[codes % 4]
-        return recording.samples / seconds, taken.score(decided).ser
+        return recording.samples / float(timed(*command)[1].split()[-1])
 
-    def against_peer(self, rate_hz: float) -> str:
-        return f"{rate_hz / self.peer[0]:.1f}× GNU Radio"
+    def peer_ser(self) -> float:
+        """Of its latest run."""
+        codes = np.fromfile(self.folder / _PEER_OUTPUT, np.uint8)[_PEER_SCORED]
+        return reference_link().score(_PEER_LEVELS[codes // 4] + 1j * _PEER_LEVELS[codes % 4]).ser
+
+    def usual_peer_rate_hz(self, tuned: bool = True) -> float:
+        return statistics.median(self.peer_rate_hz(tuned) for _ in range(self.repeats))
 
 
 def _told_to_peer(tuned: bool) -> str:

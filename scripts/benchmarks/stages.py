@@ -64,11 +64,11 @@ def combiner(session: Session) -> list[Row]:
 
 def stages(session: Session) -> list[Row]:
     taken, watch = reference_link(), _Stopwatch()
-    recording = write_sigmf(taken, session.folder / "replay", 4 if session.quick else 20)
+    recording = write_sigmf(taken, session.folder / "stages", 4 if session.quick else 20)
     front_end, decoder = _warm_halves(taken)
     with (
         open_capture(recording.meta_path, FileOptions()) as source,
-        closing(ResultFolder(session.folder / "stages", overwrite=True)) as folder,
+        closing(ResultFolder(session.folder / "out", overwrite=True)) as folder,
     ):
         chunks = iter(source)
         while True:
