@@ -42,7 +42,11 @@ class Outputs:
         if options.out is not None:
             framed = getattr(link, "framed", False)
             self._folder = ResultFolder(
-                options.out, overwrite=options.overwrite, framed=framed, mode=options.mode
+                options.out,
+                overwrite=options.overwrite,
+                framed=framed,
+                mode=options.mode,
+                may_lag=options.publish is None,
             )
             results = {file.resolve() for file in self._folder.replaced}
             if replaced := results & {file.resolve() for file in _files_of(inputs)}:
@@ -84,9 +88,9 @@ class Outputs:
             sinks.append(
                 PictureSink(open_picture(options.plot, settings, names, self._title, options.mode))
             )
-        if self._folder is not None:
-            if options.mode == "baseband":
-                sinks.append(BasebandSink(self._folder, settings.carrier_hz))
+        if self._folder is not None and options.mode == "baseband":
+            sinks.append(BasebandSink(self._folder, settings.carrier_hz))
+        elif self._folder is not None:
             sinks.append(FolderSink(self._folder))
         if self.publisher is not None:
             from receiver.monitor import Monitor

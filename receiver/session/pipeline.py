@@ -66,6 +66,7 @@ class Pipeline:
                 try:
                     piece = self._queue.get(timeout=_POLL_S)
                 except Empty:
+                    self._deliver([], 0)  # a sink may hold results that are now due
                     yield []
                     continue
                 blocks, ended = self._decode_batch(piece)

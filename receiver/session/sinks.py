@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from drivers.source import Chunk
 from receiver.link.block import Block
-from receiver.transport.results import BASEBAND_FILES, ResultFolder
+from receiver.transport.results import BASEBAND_META_FILE, ResultFolder
 from receiver.transport.strict_json import to_json
 
 if TYPE_CHECKING:
@@ -54,40 +54,40 @@ class FolderSink(Sink):
         self._folder = folder
 
     def see_blocks(self, blocks: Sequence[Block], headers: Sequence[bytes]) -> None:
-        if blocks:
-            self._folder.write(blocks, headers)
+        self._folder.write(blocks, headers)
 
     def finish(self, summary: dict[str, Any]) -> None:
         if summary["blocks"] or "error" not in summary:  # a refusal leaves no empty files
             self._folder.finish(summary)
 
 
-class BasebandSink(Sink):
-    """Writes the combined baseband into the results' folder, as a SigMF recording."""
+class BasebandSink(FolderSink):
+    """Adds the metadata that makes the combined baseband a SigMF recording."""
 
     def __init__(self, folder: ResultFolder, carrier_hz: float) -> None:
-        self._folder, self._carrier_hz = folder, carrier_hz
-        self._recording: Recording | None = None
+        from drivers.files.sigmf.metadata_file import MetadataFile
+
+        super().__init__(folder)
+        path = folder.path / BASEBAND_META_FILE
+        self._metadata, self._samples = MetadataFile(path, ("b",), centre_hz=carrier_hz), 0
 
     def see_blocks(self, blocks: Sequence[Any], headers: Sequence[bytes]) -> None:
-        if blocks and self._recording is None:
-            from drivers.files import Recording
-
-            self._folder.open()
-            path = self._folder.path / BASEBAND_FILES[0]
-            self._recording = Recording(path, ("b",), centre_hz=self._carrier_hz)
         for block in blocks:
-            assert self._recording is not None
-            starts, time_s = not block.continues, block.unix_time_s
-            self._recording.write(
-                Chunk(
-                    block.samples[:, None], block.rate_hz, starts_segment=starts, unix_time_s=time_s
-                )
-            )
+            if not block.continues:
+                self._folder.open()
+                samples, time_s = block.samples[:, None], block.unix_time_s
+                chunk = Chunk(samples, block.rate_hz, starts_segment=True, unix_time_s=time_s)
+                self._metadata.describe(chunk, self._samples)
+            self._samples += block.count
+        super().see_blocks(blocks, headers)
 
     def finish(self, summary: dict[str, Any]) -> None:
-        if self._recording is not None:
-            self._recording.close()
+        try:
+            self._folder.flush()
+        finally:
+            is_whole = self._folder.written_rows == self._samples
+            self._metadata.close(self._samples if is_whole else None)
+        super().finish(summary)
 
 
 class PublisherSink(Sink):

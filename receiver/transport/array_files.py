@@ -46,6 +46,7 @@ def _npy(attribute: str) -> ArrayFile:
 _AUDIO = {"audio.wav": ArrayFile("samples", "<f4", _WAV_HEADER_BYTES, _wav_header)}
 ARRAY_FILES = {
     "symbols": {"symbols.npy": _npy("symbols"), "soft.npy": _npy("soft")},
+    "baseband": {"baseband.sigmf-data": ArrayFile("samples", "<c8", 0, lambda _shape: b"")},
     "lockin": {"lockin.npy": _npy("samples")},
     "am": _AUDIO,
     "fm": _AUDIO,
