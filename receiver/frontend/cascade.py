@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from receiver.frontend.design import Stage
-from receiver.kernels import simd
+from receiver.kernels import codes, simd
 from receiver.kernels.jit import inlined
 from receiver.kernels.simd import NATIVE_LANES, load_native
 
@@ -18,8 +18,14 @@ _Pair = tuple[simd.Vector, simd.Vector]
 """For the taps' real parts, and for their imaginary parts."""
 
 _STAGE = np.dtype(
-    [(name, "i8") for name in ("factor", "length", "width", "taps_at", "rows_at", "filled")]
+    [
+        *((name, "i8") for name in ("factor", "length", "width", "taps_at", "rows_at", "filled")),
+        ("tap_unit", "f4"),
+    ],
+    align=True,
 )
+CODES_WIDTH = simd.COMPLEX_LANES // 2
+"""The width of a first stage that keeps its four channels as int16 codes, two to a lane."""
 
 
 class Cascade(NamedTuple):
@@ -37,21 +43,50 @@ def new_cascade(stages: tuple[Stage, ...], groups: int, width: int, frame_rows: 
     table = np.zeros(len(stages), _STAGE)
     tap_vectors = []
     taps_at = rows_at = 0
-    for index, (factor, taps) in enumerate(stages):
+    for index, (factor, taps, tap_unit) in enumerate(stages):
         # Zeros in front make each frame begin on a whole vector.
         vector_rows = NATIVE_LANES // width
         leading = -(len(taps) // 2) % vector_rows
         padded = np.pad(taps, (leading, -(leading + len(taps)) % vector_rows))
-        lanes = np.repeat(padded, width).reshape(-1, NATIVE_LANES)
-        tap_vectors.append(np.hstack([lanes.real, lanes.imag]).ravel())
-        table[index] = factor, len(padded), width, taps_at, rows_at, leading + len(taps) // 2
-        taps_at += 2 * lanes.size
+        tap_vectors.append(_tap_vectors(padded, width, tap_unit))
+        filled = leading + len(taps) // 2
+        table[index] = factor, len(padded), width, taps_at, rows_at, filled, tap_unit
+        taps_at += len(tap_vectors[-1])
         capacity = len(padded) + BATCH * factor + frame_rows
         rows_at += (capacity * width // 16 + 2) * 16
         width, frame_rows = simd.LANES, capacity // factor + 1
     all_taps = simd.aligned_zeros(taps_at, dtype=np.float32)
     all_taps[:] = np.concatenate(tap_vectors)
     return Cascade(table, all_taps, simd.aligned_zeros(groups, rows_at, dtype=np.float32))
+
+
+def _tap_vectors(taps: np.ndarray, width: int, unit: float) -> np.ndarray:
+    parts = np.stack([taps.real, taps.imag])
+    if width == CODES_WIDTH:
+        parts, width = np.rint(parts / unit).astype(np.int16).view(np.float32), simd.COMPLEX_LANES
+    lanes = np.repeat(parts.astype(np.float32), width, axis=1)
+    return lanes.reshape(2, -1, NATIVE_LANES).swapaxes(0, 1).ravel()
+
+
+def copy_as_floats(source: Cascade, target: Cascade, waiting_rows: int) -> None:
+    """Move a cascade that keeps codes to one that does not. The waiting rows are not yet paired."""
+    old, new, groups = source.stages, target.stages, len(source.rows)
+    filled, held = old[0]["filled"], source.rows.view(np.int16)
+    paired = held[:, : 4 * filled].reshape(groups, -1, 4, 2).swapaxes(2, 3).reshape(groups, -1)
+    rows = np.hstack([paired, held[:, 4 * filled : 4 * (filled + waiting_rows)]])
+    new["filled"] = old["filled"]
+    target.rows[:, : rows.shape[1]] = rows
+    if len(old) > 1:
+        target.rows[:, new[1]["rows_at"] :] = source.rows[:, old[1]["rows_at"] :]
+
+
+@inlined
+def pair_rows(cascade: Cascade, first: int, end: int) -> None:
+    """Arrange these rows of a first stage of codes as its filter takes them."""
+    for group in range(len(cascade.rows)):
+        rows = cascade.rows[group]
+        for at in range(first * CODES_WIDTH, end * CODES_WIDTH, NATIVE_LANES):
+            simd.store(rows, at, codes.pair_rows(load_native(rows, at)))
 
 
 @inlined
@@ -64,14 +99,16 @@ def settle(cascade: Cascade) -> None:
             level = simd.load(rows, stage.rows_at)
             sums = simd.splat_native(0.0), simd.splat_native(0.0)
             for k in range(stage.taps_at, following.taps_at, 2 * NATIVE_LANES):
-                sums = _add(sums, level, _pair_at(cascade.taps, k))
-            level = _joined(sums, stage.width < simd.LANES)
+                sums = _add(sums, level, _pair_at(cascade.taps, k), np.False_)
+            level = _joined(sums, stage, np.False_)
             for row in range(following.filled):
                 simd.store(rows, following.rows_at + row * simd.LANES, level)
 
 
 @inlined
-def run_stages(cascade: Cascade, output: np.ndarray, made: int, upcoming: np.ndarray) -> int:
+def run_stages(
+    cascade: Cascade, output: np.ndarray, made: int, upcoming: np.ndarray, has_codes: bool
+) -> int:
     """Filter what the stages hold into output[made:]. Returns the new count of outputs.
 
     Meanwhile `upcoming`, the input that is needed next, is fetched from memory.
@@ -91,7 +128,11 @@ def run_stages(cascade: Cascade, output: np.ndarray, made: int, upcoming: np.nda
             else:
                 target, step = output, len(rows) * simd.LANES
                 at = made * step + group * simd.LANES
-            _decimate(rows[group], cascade.taps, stage, count, target, at, step, upcoming)
+            work = rows[group], cascade.taps, stage, count, target, at, step, upcoming
+            if has_codes and index == 0:  # each gets its own machine code
+                _decimate(*work, np.True_)
+            else:
+                _decimate(*work, np.False_)
             upcoming = upcoming[:0]
             for place in range(stage.rows_at, stage.rows_at + kept * stage.width, NATIVE_LANES):
                 simd.store(rows[group], place, load_native(rows[group], place + used * stage.width))
@@ -106,11 +147,10 @@ def run_stages(cascade: Cascade, output: np.ndarray, made: int, upcoming: np.nda
 @inlined
 def _decimate(
     rows: np.ndarray, taps: np.ndarray, stage: Any, count: int,
-    target: np.ndarray, at: int, step: int, upcoming: np.ndarray,
+    target: np.ndarray, at: int, step: int, upcoming: np.ndarray, has_codes: Any,
 ) -> None:  # fmt: skip
     """Write `count` outputs to target[at::step], a vector each."""
     hop, span, taps_at = stage.factor * stage.width, stage.length * stage.width, stage.taps_at
-    is_real = stage.width < simd.LANES
     share = -(-len(upcoming) * BATCH // count)
     for start in range(stage.rows_at, stage.rows_at + count * hop, BATCH * hop):
         for index in range(0, min(share, len(upcoming)), simd.LINE_BYTES // upcoming.itemsize):
@@ -121,18 +161,18 @@ def _decimate(
         a = b = c = d = e = f = simd.splat_native(0.0), simd.splat_native(0.0)
         for k in range(0, span, NATIVE_LANES):
             tap = _pair_at(taps, taps_at + 2 * k)
-            a = _add(a, load_native(rows, start + k), tap)
-            b = _add(b, load_native(rows, start + k + hop), tap)
-            c = _add(c, load_native(rows, start + k + 2 * hop), tap)
-            d = _add(d, load_native(rows, start + k + 3 * hop), tap)
-            e = _add(e, load_native(rows, start + k + 4 * hop), tap)
-            f = _add(f, load_native(rows, start + k + 5 * hop), tap)
-        simd.store(target, at, _joined(a, is_real))
-        simd.store(target, at + step, _joined(b, is_real))
-        simd.store(target, at + 2 * step, _joined(c, is_real))
-        simd.store(target, at + 3 * step, _joined(d, is_real))
-        simd.store(target, at + 4 * step, _joined(e, is_real))
-        simd.store(target, at + 5 * step, _joined(f, is_real))
+            a = _add(a, load_native(rows, start + k), tap, has_codes)
+            b = _add(b, load_native(rows, start + k + hop), tap, has_codes)
+            c = _add(c, load_native(rows, start + k + 2 * hop), tap, has_codes)
+            d = _add(d, load_native(rows, start + k + 3 * hop), tap, has_codes)
+            e = _add(e, load_native(rows, start + k + 4 * hop), tap, has_codes)
+            f = _add(f, load_native(rows, start + k + 5 * hop), tap, has_codes)
+        simd.store(target, at, _joined(a, stage, has_codes))
+        simd.store(target, at + step, _joined(b, stage, has_codes))
+        simd.store(target, at + 2 * step, _joined(c, stage, has_codes))
+        simd.store(target, at + 3 * step, _joined(d, stage, has_codes))
+        simd.store(target, at + 4 * step, _joined(e, stage, has_codes))
+        simd.store(target, at + 5 * step, _joined(f, stage, has_codes))
         at += BATCH * step
 
 
@@ -142,13 +182,21 @@ def _pair_at(taps: np.ndarray, at: int) -> _Pair:
 
 
 @inlined
-def _add(sums: _Pair, values: simd.Vector, tap: _Pair) -> _Pair:
+def _add(sums: _Pair, values: simd.Vector, tap: _Pair, has_codes: Any) -> _Pair:
+    if has_codes:
+        return (
+            codes.add_products(values, tap[0], sums[0]),
+            codes.add_products(values, tap[1], sums[1]),
+        )
     return simd.fma(values, tap[0], sums[0]), simd.fma(values, tap[1], sums[1])
 
 
 @inlined
-def _joined(sums: _Pair, is_real: bool) -> simd.Vector:
+def _joined(sums: _Pair, stage: Any, has_codes: Any) -> simd.Vector:
     """The first sum plus j times the second."""
-    if is_real:
+    if has_codes:
+        folded = simd.fold_to_complex(codes.to_floats(sums[0]), codes.to_floats(sums[1]))
+        return simd.narrowed(folded) * stage.tap_unit
+    if stage.width < simd.LANES:
         return simd.narrowed(simd.fold_to_complex(sums[0], sums[1]))
     return simd.narrowed(simd.fma(simd.swap_pairs(sums[1]), simd.pairs(-1.0, 1.0), sums[0]))

@@ -1,4 +1,4 @@
-"""Turns samples of any type and layout into float32 rows, four channels to a group.
+"""Turns samples of any type and layout into float32 or int16 rows, four channels to a group.
 
 A lane is one real number of a row: a real channel, or one part of a complex channel.
 """
@@ -68,6 +68,31 @@ def convert(
             for row in range(done, count):
                 value = raw.scalars[np.uint64(source + row * raw.row_step)]
                 rows[group, np.uint64(target + row * width)] = value - offset
+
+
+@inlined
+def copy_codes(raw: Raw, first: int, count: int, rows: np.ndarray, at: int) -> None:
+    """The same into rows of four int16 codes, which have no offsets."""
+    scalars, width, place = raw.scalars, simd.COMPLEX_LANES, np.uint64
+    for group in range(len(rows)):
+        low, high = group * width, min((group + 1) * width, len(raw.lane_offsets))
+        target, source = rows[group], first * raw.row_step + raw.lane_offsets[low]
+        if high - low < width or not _loads_whole(raw, low, high):
+            for index in range(low, high):
+                source = first * raw.row_step + raw.lane_offsets[index]
+                for row in range(count):
+                    value = scalars[place(source + row * raw.row_step)]
+                    target[place(at + index - low + row * width)] = value
+        elif raw.row_step == width:
+            for k in range(count * width):
+                target[place(at + k)] = scalars[place(source + k)]
+        else:
+            for to in range(at, at + count * width, width):
+                a, b = scalars[place(source)], scalars[place(source + 1)]
+                c, d = scalars[place(source + 2)], scalars[place(source + 3)]
+                target[place(to)], target[place(to + 1)] = a, b
+                target[place(to + 2)], target[place(to + 3)] = c, d
+                source += raw.row_step
 
 
 @inlined

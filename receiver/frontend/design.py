@@ -23,6 +23,7 @@ _REJECTION_DB = 64
 """Asked of Kaiser's formulas, which fall a few dB short for short filters."""
 _PASS_RIPPLE = 0.003
 _STOP_RIPPLE = 0.00095
+_LARGEST_CODE = 32767
 _EQUIRIPPLE_HALF_WIDTH = 1.35
 """Half the length times the transition's width: a little under what those ripples need."""
 
@@ -32,6 +33,8 @@ class Stage(NamedTuple):
 
     factor: int
     taps: np.ndarray
+    tap_unit: float = 0.0
+    """If not 0, the stage removes DC, and its taps are int16 multiples of this."""
 
 
 class Design(NamedTuple):
@@ -73,8 +76,10 @@ def design(settings: Settings) -> Design:
         delays = np.arange(len(taps)) - len(taps) // 2
         taps = taps * np.exp(-2j * np.pi * carrier / rate * delays)
         if dc_remains and factor > 1 and abs(math.remainder(carrier, rate)) >= stop_edge:
-            taps, dc_remains = _with_null_at_dc(taps), False
-        stages.append(Stage(factor, taps))
+            stages.append(Stage(factor, *_in_whole_units(_with_null_at_dc(taps))))
+            dc_remains = False
+        else:
+            stages.append(Stage(factor, taps))
         rate /= factor
     return Design(tuple(stages), abs(math.remainder(carrier, rate)) if dc_remains else None)
 
@@ -164,3 +169,15 @@ def _with_null_at_dc(taps: np.ndarray) -> np.ndarray:
     """The stop band alone would let a large DC level alias into the signal as a tone."""
     window = np.kaiser(len(taps), 3)
     return taps - window * (taps.sum() / window.sum())
+
+
+def _in_whole_units(taps: np.ndarray) -> tuple[np.ndarray, float]:
+    """The smallest unit with which int16 samples cannot overflow an int32 sum, and the taps in it.
+
+    Rounding their running sum keeps the null at DC exact. Its error is some 80 dB down.
+    """
+    parts = np.abs([taps.real, taps.imag])
+    unit = max(
+        parts.max() / (_LARGEST_CODE - 1), parts.sum(axis=1).max() / (2 * _LARGEST_CODE - len(taps))
+    )
+    return np.diff(np.round(np.cumsum(taps / unit)), prepend=0) * unit, float(unit)

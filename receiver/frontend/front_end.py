@@ -17,7 +17,7 @@ from receiver.frontend.design import (
     folding_warning,
     is_direct,
 )
-from receiver.frontend.mixer import Mixer
+from receiver.frontend.mixer import mix, new_mixer
 from receiver.frontend.notch import FRAME_SYMBOLS, Notch
 from receiver.frontend.offset import MeanRemover
 from receiver.frontend.output_buffer import Allocate, OutputBuffer, new_bytes
@@ -53,10 +53,9 @@ class FrontEnd(InputPosition):
         self._columns = settings.roles(channel_count).columns
         self._design = design(settings)
         self.decimation = math.prod(stage.factor for stage in self._design.stages)
-        self._mixer = Mixer(settings, self.decimation)
         self._width = simd.padded(len(self._columns))
         self._buffer = OutputBuffer(self._width, allocate)
-        self._gains = np.zeros(2 * self._width, np.float32)
+        self._mixer = new_mixer(settings, self.decimation, self._width)
         self._scales: tuple[float, ...] | None = None
         """The volts a code that the gains were worked out from."""
         self._given = 0
@@ -78,7 +77,9 @@ class FrontEnd(InputPosition):
         raw = as_raw(samples, self._columns)
         is_complex = samples.dtype.kind == "c"
         if self._decimator is None:
-            self._decimator = self._start_segment(is_complex)
+            self._decimator = self._start_segment(
+                samples.dtype if is_complex else raw.scalars.dtype
+            )
         elif is_complex != self._is_complex:
             raise ValueError("real and complex samples cannot share a segment: flush between them")
         self._set_gains(volts_per_code)
@@ -116,8 +117,8 @@ class FrontEnd(InputPosition):
             )
         return samples
 
-    def _start_segment(self, is_complex: bool) -> Decimator:
-        settings, distance = self._settings, self._design.dc_distance
+    def _start_segment(self, dtype: np.dtype) -> Decimator:
+        settings, distance, is_complex = self._settings, self._design.dc_distance, dtype.kind == "c"
         if not is_complex:
             (check_real_band if self._is_waveform else check_real_link)(settings)
         if warning := folding_warning(settings, is_complex):
@@ -138,7 +139,11 @@ class FrontEnd(InputPosition):
         else:
             self._dc = Notch(columns, rate)
         stages, channels = self._design.stages, len(self._columns)
-        return Decimator(settings, stages, channels, is_complex, self._buffer, keeps_dc)
+        decimator = Decimator(
+            settings, stages, channels, dtype, self._buffer, self._mixer, keeps_dc
+        )
+        decimator.mixes = self._dc is None
+        return decimator
 
     def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
         scales = (1.0,) * self._channel_count if volts_per_code is None else tuple(volts_per_code)
@@ -151,7 +156,7 @@ class FrontEnd(InputPosition):
         for index, column in enumerate(self._columns):
             if not math.isfinite(scales[column]):
                 raise ValueError(f"channel {column + 1} has a scale of {scales[column]} V a code")
-            self._gains[2 * index] = self._gains[2 * index + 1] = gain * scales[column]
+            self._mixer.gains[2 * index : 2 * index + 2] = gain * scales[column]
         self._scales = scales
 
     def _output(self, faults: list[LoggedFault], ends_segment: bool) -> Baseband:
@@ -159,8 +164,8 @@ class FrontEnd(InputPosition):
         if ready and self._dc is not None:
             ready = self._dc.remove(self._buffer.waiting, ends_segment)
         outputs = self._buffer.take(ready)
-        if ready:
-            self._mixer.mix(outputs, self._given, self._gains)
+        if ready and self._dc is not None:
+            mix(self._mixer, outputs.reshape(-1).view(np.float32), self._given)
             self._given += ready
         start = self._segment_start
         notices, self._notices = self._notices, []

@@ -7,7 +7,7 @@ import numpy as np
 from receiver.frontend.clipping import is_clipping
 from receiver.frontend.coarse_dc import review_offset
 from receiver.frontend.convert import LARGEST_VALUE
-from receiver.kernels import simd
+from receiver.kernels import codes, simd
 from receiver.kernels.jit import inlined
 from receiver.kernels.simd import WIDE_LANES
 from receiver.link.fault import FaultKind
@@ -17,6 +17,8 @@ _FAULT_NUMBERS: Any = np.arange(3)  # not literals, for each of which numba comp
 _NON_FINITE, _CLIPPING, _DEAD = _FAULT_NUMBERS
 
 _LONGEST_NOTICE_FRAMES = 16
+_FIRST_CODE, _SECOND_CODE, _BOTH_CODES = 0, 1, 2
+_CODE_PICKERS = np.array([1, 0, 0, 1, 1, 1], np.int16).view(np.float32)
 
 _LANE = np.dtype(
     [
@@ -60,12 +62,19 @@ def new_health(channels: int, parts: int, dead_frames: int, removes_dc: bool) ->
 
 @inlined
 def check_frame(
-    health: Health, log: Log, frame: int, rows: np.ndarray, at: int, count: int, width: int
-) -> None:
-    """Check the `count` rows at rows[group, at:], which are the segment's `frame`th frame."""
+    health: Health, log: Log, frame: int, rows: np.ndarray, as_floats: np.ndarray,
+    at: int, count: int, width: int,
+) -> None:  # fmt: skip
+    """Check the `count` rows at rows[group, at:], which are the segment's `frame`th frame.
+
+    `as_floats` is the same memory, for vectors to be loaded from.
+    """
     lanes, parts, end = health.lanes, width // simd.COMPLEX_LANES, at + count * width
     for group in range(len(rows)):
-        vectors_end = _sweep(rows[group], at, end, health.scratch)
+        if rows.itemsize == 2:
+            vectors_end = 2 * _sweep_codes(as_floats[group], at // 2, end // 2, health.scratch)
+        else:
+            vectors_end = _sweep(as_floats[group], at, end, health.scratch)
         for index in range(group * width, min((group + 1) * width, len(lanes))):
             lane, place = lanes[index], index - group * width
             values = rows[group, at + place : end : width]
@@ -97,6 +106,36 @@ def _sweep(values: np.ndarray, at: int, end: int, results: np.ndarray) -> int:
     simd.store(results, WIDE_LANES, high)
     simd.store(results, 2 * WIDE_LANES, total)
     return at
+
+
+@inlined
+def _sweep_codes(values: np.ndarray, at: int, end: int, results: np.ndarray) -> int:
+    """The same for rows of four codes."""
+    low = high = simd.load_wide(values, at)
+    total, ones = simd.splat_wide(0), simd.broadcast(_CODE_PICKERS, _BOTH_CODES)
+    other_total = total  # so that no sum waits for the last
+    while at + 2 * WIDE_LANES <= end:
+        a, b = simd.load_wide(values, at), simd.load_wide(values, at + WIDE_LANES)
+        low, high = (
+            codes.minimum(low, codes.minimum(a, b)),
+            codes.maximum(high, codes.maximum(a, b)),
+        )
+        total = codes.add_products(codes.pair_rows(a), ones, total)
+        other_total = codes.add_products(codes.pair_rows(b), ones, other_total)
+        at += 2 * WIDE_LANES
+    simd.store(results, 0, simd.minimum(_rows(low, _FIRST_CODE), _rows(low, _SECOND_CODE)))
+    simd.store(
+        results, WIDE_LANES, simd.maximum(_rows(high, _FIRST_CODE), _rows(high, _SECOND_CODE))
+    )
+    simd.store(results, 2 * WIDE_LANES, codes.to_floats(total) + codes.to_floats(other_total))
+    return at
+
+
+@inlined
+def _rows(rows: simd.Vector, which: int) -> simd.Vector:
+    """Every second row of codes, as floats."""
+    picker = simd.broadcast(_CODE_PICKERS, which)
+    return codes.to_floats(codes.add_products(codes.pair_rows(rows), picker, 0))
 
 
 @inlined

@@ -118,5 +118,10 @@ def to_floats(builder: Any, value: Any, dtype: Any) -> Any:
     return builder.fptrunc(value, result) if dtype == types.float64 else value
 
 
+def as_integers(builder: Any, value: Any, bits: int) -> Any:
+    """The same bytes."""
+    return builder.bitcast(value, ir.VectorType(ir.IntType(bits), value.type.count * 32 // bits))
+
+
 def is_contiguous(array: Any, *dtypes: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.dtype in dtypes

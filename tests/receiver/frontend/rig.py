@@ -45,7 +45,7 @@ def run(settings, samples, cuts=(), **options):
 def plain_front_end(settings, samples):
     """The same filters and mixing by SciPy, in double precision, with nothing done about DC."""
     outputs, decimation = samples * (1 if np.iscomplexobj(samples) else 2), 1
-    for factor, taps in design(settings).stages:
+    for factor, taps, _ in design(settings).stages:
         outputs = signal.fftconvolve(outputs, taps[::-1, None], "same", axes=0)[::factor]
         decimation *= factor
     turns = settings.carrier_hz / settings.sample_rate_hz * decimation * _rows(outputs)

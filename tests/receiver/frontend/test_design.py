@@ -13,7 +13,7 @@ RATIOS = [4.8, 7.1, 9.7, 20, 31.1, 33, 125, 997, 2503.7, 10_000]
 def gain(settings, offsets):
     """Of all the stages together, at offsets from the carrier."""
     rate, total = settings.sample_rate_hz, 1
-    for factor, taps in design(settings).stages:
+    for factor, taps, _ in design(settings).stages:
         phasors = np.exp(2j * np.pi * (settings.carrier_hz + offsets) / rate)
         total, rate = total * np.abs(np.polyval(taps[::-1], phasors)), rate / factor
     return total

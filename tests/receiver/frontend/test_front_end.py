@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from receiver.frontend import FrontEnd, Notice
-from receiver.frontend.mixer import Mixer
+from receiver.frontend.design import design
+from receiver.frontend.mixer import mix, new_mixer
 from receiver.link.settings import Settings
 from tests.receiver.frontend.rig import GAINS, link, noise, plain_front_end, power_db, run, tone
 
@@ -58,10 +59,47 @@ def test_chunking_changes_no_bit_and_no_notice(settings, is_complex):
         assert piece_notices == notices
 
 
-@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", ">i2", "u2", "i4", "u4", "i8", "f2", ">f4"])
+@pytest.mark.parametrize("dtype", ["u2", "i4", "u4", "i8", "f2", ">f4"])
 def test_every_type_gives_the_same_output(dtype):
     codes = np.round(10 * noise(3001) + 60)
     np.testing.assert_array_equal(run(link(), codes.astype(dtype))[0], run(link(), codes)[0])
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", ">i2"])
+@pytest.mark.parametrize("settings", [link(), link(10, 2.5), link(1000, 200)])
+def test_codes_filtered_as_integers_match_the_plain_twin(settings, dtype):
+    codes = np.round(10 * noise(30_001) + 60)
+    outputs, _ = run(settings, codes.astype(dtype))
+    assert power_db((outputs - plain_front_end(settings, codes))[6:-6]) < -100
+    # Beyond the ends the level is a whole code, and so up to half a code off.
+    np.testing.assert_allclose(outputs, run(settings, codes)[0], atol=0.25)
+
+
+@pytest.mark.parametrize("part", [np.real, np.imag])
+def test_the_worst_codes_overflow_no_sum(part):
+    [stage] = design(link()).stages
+    codes = np.zeros((2000, 4))
+    codes[800 - len(stage.taps) // 2 :][: len(stage.taps)] = np.sign(part(stage.taps))[:, None]
+    codes = np.clip(codes * [1, -1, 1, -1] * 32768, -32768, 32767)
+    outputs, _ = run(link(), codes.astype("i2"))
+    np.testing.assert_allclose(outputs[50:150], plain_front_end(link(), codes)[50:150], atol=0.05)
+
+
+@pytest.mark.parametrize("settings", [link(), link(1000, 200)])
+def test_cutting_codes_changes_no_bit_and_floats_may_follow_them(settings):
+    codes = np.round(100 * noise(90_001) + 600).astype("i2")
+    codes[20_000:, 2], codes[5000, 1] = 7, 32767
+    whole, notices = run(settings, codes)
+    assert {notice.kind.name for notice in notices} == {"CLIPPING", "DEAD"}
+    assert not whole[-10:, 2].any()
+    cuts = np.sort(np.random.default_rng(1).integers(len(codes), size=60))
+    pieces, piece_notices = run(settings, codes, cuts)
+    assert pieces.tobytes() == whole.tobytes() and piece_notices == notices
+    for cut in 5, 40_333:
+        front_end = FrontEnd(settings, 4)
+        parts = front_end.process(codes[:cut]), front_end.process(1.0 * codes[cut:])
+        mixed = np.vstack([part.samples for part in (*parts, front_end.flush())])
+        np.testing.assert_allclose(mixed[6:-6], whole[6:-6], atol=2e-3)
 
 
 @pytest.mark.parametrize("dtype", ["i2", "c8"])
@@ -113,7 +151,8 @@ def test_symbol_vectors_pass_through_with_their_offset():
 def test_phase_is_exact_after_any_length_of_run(first):
     settings = Settings(sample_rate_hz=20e6, symbol_rate_hz=1e6, carrier_hz=2.5e6 + 1 / 3)
     samples = np.ones((600, 4), np.complex64)
-    Mixer(settings, 8).mix(samples, first, np.ones(8, np.float32))
+    mixer = new_mixer(settings, 8, 4)._replace(gains=np.ones(8, np.float32))
+    mix(mixer, samples.reshape(-1).view(np.float32), first)
     step = Fraction(settings.carrier_hz) / 20_000_000 * 8
     turns = np.array([float(step * (first + row) % 1) for row in range(600)])
     np.testing.assert_allclose(samples[:, 3], np.exp(-2j * np.pi * turns), atol=3e-5)
