@@ -74,7 +74,7 @@ class Spool:
 
     def _new_stretch(self, offset: int, size: int) -> Stretch:
         is_reused = self._free and size <= len(self._free[-1])
-        buffer = self._free.pop() if is_reused else mmap.mmap(-1, max(size, _BUFFER_BYTES))
+        buffer = self._free.pop() if is_reused else _new_buffer(max(size, _BUFFER_BYTES))
         buffer.seek(offset % mmap.PAGESIZE)
         return Stretch(buffer, offset)
 
@@ -92,6 +92,18 @@ class Spool:
 
 def write_at(file: FileIO, offset: int, data: bytes | memoryview) -> None:
     rest = memoryview(data)
-    file.seek(offset)
     while rest:
-        rest = rest[file.write(rest) :]
+        if hasattr(os, "pwrite"):  # one wait for the GIL, and not two
+            count = os.pwrite(file.fileno(), rest, offset)
+        else:
+            file.seek(offset)
+            count = file.write(rest)
+        offset, rest = offset + count, rest[count:]
+
+
+def _new_buffer(size: int) -> mmap.mmap:
+    """In huge pages where there are any, so that the disk gets few pieces."""
+    buffer = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    with suppress(OSError, AttributeError):
+        buffer.madvise(mmap.MADV_HUGEPAGE)
+    return buffer
