@@ -2,18 +2,19 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from calibration.findings import WIRING_KINDS, Kind
+from calibration.findings import Kind
 from calibration.observation import Observation
 from calibration.sensitivity import observe_tone
 from drivers.source import Chunk, Source
 from receiver.bench import link_results, noise_results
 from receiver.bench.decoded import Decoded
 from receiver.bench.identification import decode_as_wired, unnoticed_signal
+from receiver.bench.measurement import Measurement, input_summary
 from receiver.bench.reading import (
     FINEST_FRAME,
     Meter,
@@ -24,15 +25,12 @@ from receiver.bench.reading import (
     segments_of,
 )
 from receiver.bench.stored_baseband import StoredBaseband
-from receiver.combiner.result import Prior
 from receiver.diagnosis.link_search import LinkEstimate, find_modulated_band
-from receiver.link.channels import Roles
 from receiver.link.settings import MAX_SAMPLES_PER_SYMBOL, Settings
 from receiver.link.text import with_prefix
 from receiver.session.examination import Examination, Examined
 from receiver.session.no_lock import explain_no_lock
 
-SUMMARY_VERSION = 1
 _DEFAULT_SYMBOLS = 250_000
 _MOST_SYMBOL_VALUES = 1 << 23
 """Symbols times channels. They are held in memory, at about 60 bytes each."""
@@ -66,16 +64,6 @@ class Request:
     @property
     def wants_link(self) -> bool:
         return not self.rf_off and self.field_v_m is None
-
-
-@dataclass(eq=False)
-class Measurement:
-    summary: dict[str, Any]
-    """Every number, as plain JSON values."""
-    settings: Settings | None = None
-    prior: Prior | None = None
-    points: dict[str, np.ndarray] = field(default_factory=dict)
-    """Some of each architecture's combined symbols."""
 
 
 class Analyser:
@@ -188,7 +176,7 @@ class Analyser:
             observation = observation.of_channels([used.index(column) for column in columns])
             band = meter.spectra(columns).near(settings.carrier_hz, 4 * settings.symbol_rate_hz)
             observation = observation.with_late_channels(Observation.of_noise(band))
-            return self._examine(meter, self._roles, observation)
+            return self._examine(meter, observation)
 
         outcome = decode_as_wired(
             stored, settings, self._roles, examine, any_modulation=not is_told
@@ -242,7 +230,7 @@ class Analyser:
     ) -> Measurement:
         """`band` is one that is modulated, but could not be decoded."""
         observation = Observation.of_noise(meter.spectra(self._roles.columns))
-        examined = self._examine(meter, self._roles, observation)
+        examined = self._examine(meter, observation)
         if self._request.wants_link and (
             doubt := unnoticed_signal(head, self._rate_hz, self._roles, band)
         ):
@@ -254,7 +242,7 @@ class Analyser:
         spectra, near_hz = meter.spectra(self._roles.columns), self._request.tone_hz
         tone_hz = noise_results.known_tone_hz(spectra, len(self._roles.signal), near_hz, self._warn)
         if tone_hz is None:
-            findings = self._examine(meter, self._roles, Observation.of_noise(spectra)).findings
+            findings = self._examine(meter, Observation.of_noise(spectra)).findings
             causes = [each.sentence for each in findings]
             raise UndecodedError(" ".join([noise_results.why_no_tone(spectra, near_hz), *causes]))
         samples, starts = segments_of(head_of(iter(head), _FIRST_SEARCH_SAMPLES))
@@ -264,7 +252,7 @@ class Analyser:
                 f"the tone at {tone_hz:.6g} Hz lies in a modulated signal, which would count as"
                 " noise: switch the generator's modulation off, or leave out the field"
             )
-        examined = self._examine(meter, self._roles, observe_tone(spectra, tone_hz))
+        examined = self._examine(meter, observe_tone(spectra, tone_hz))
         noise = self._noise_results(meter, examined)
         results = noise.summary(*self._band_hz) | noise.sensitivity(tone_hz, field_v_m)
         return Measurement(self._summary("tone", meter, examined) | results)
@@ -283,40 +271,15 @@ class Analyser:
         examined.findings.extend(meter.findings())
         return noise_results.NoiseResults(meter, examined.roles, self._dark, self._warn)
 
-    def _examine(self, meter: Meter, roles: Roles, observation: Observation) -> Examined:
+    def _examine(self, meter: Meter, observation: Observation) -> Examined:
         return meter.examine(
-            roles, observation, self._rate_hz, tolerated_rounding=_TOLERATED_ROUNDING
+            self._roles, observation, self._rate_hz, tolerated_rounding=_TOLERATED_ROUNDING
         )
 
     def _summary(self, mode: str, meter: Meter, examined: Examined) -> dict[str, Any]:
-        findings, roles = examined.findings, examined.roles
-        for finding in findings:
+        for finding in examined.findings:
             self._warn(finding.text)
-        channels = [
-            {
-                "number": column + 1,
-                "name": self._source.channel_names[column],
-                "role": "signal" if column in roles.signal else "reference",
-                **meter.levels(column),
-            }
-            for column in roles.columns
-        ]
-        return {
-            "version": SUMMARY_VERSION,
-            "mode": mode,
-            "identity": self._source.identity,
-            "sample_rate_hz": self._rate_hz,
-            "unit": meter.unit,
-            "samples": meter.samples,
-            "segments": meter.segments,
-            "channels": channels,
-            "findings": [finding.as_dict() for finding in findings],
-            "reliable": not any(finding.biases_figures for finding in findings),
-            "wiring": [finding.text for finding in findings if finding.kind in WIRING_KINDS],
-            "wiring_unverified": examined.unverified,
-            "silent_channels": list(examined.silent),
-            "rounding_share": examined.rounding_share,
-        }
+        return input_summary(mode, self._source, meter, examined)
 
 
 def _after_a_gap(pieces: Iterator[Chunk]) -> Iterator[Chunk]:

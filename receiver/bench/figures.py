@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogFormatter, MaxNLocator
 
-from receiver.bench.analyser import Measurement
-from receiver.bench.sections import distinct_architectures
+from receiver.bench.measurement import Measurement
+from receiver.bench.sections.common import distinct_architectures
 from receiver.link.modulation import modulation_named
 from receiver.view.paper import ARCHITECTURE_COLOURS as COLOURS
 from receiver.view.paper import PAPER_STYLE

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.extras import MissingExtra, require
-from receiver.bench.analyser import Measurement
+from receiver.bench.measurement import Measurement
 from receiver.bench.report import report_page
 from receiver.transport.calibration_file import (
     FieldScale,

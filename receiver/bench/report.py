@@ -8,8 +8,9 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
 
 from receiver.bench import formatting
-from receiver.bench.analyser import Measurement
-from receiver.bench.sections import Section, Summary, has_references, sections
+from receiver.bench.measurement import Measurement
+from receiver.bench.sections import sections
+from receiver.bench.sections.common import Section, Summary, has_references
 from receiver.link.text import printable, with_prefix
 
 if TYPE_CHECKING:
