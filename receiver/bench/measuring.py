@@ -15,7 +15,7 @@ from receiver.link.settings import PATTERN
 from receiver.options.measuring import LIVE_SECONDS
 from receiver.options.receiving import LINK, ROLES
 from receiver.options.resolved import Options
-from receiver.options.sources import LAYOUT, SIMULATED
+from receiver.options.sources import FILES, LAYOUT, SCOPE_CHANNELS, SIMULATED
 from receiver.session.sources.acquiring import Acquisition
 from receiver.session.sources.opening import is_live_address, open_address, open_files
 from receiver.session.tally import Warnings
@@ -92,7 +92,7 @@ def _request(options: Options, field_v_m: float | None, channel_names: Sequence[
 
 def _further_settings(options: Options, rate_hz: float | None) -> dict[str, Any]:
     """What the user had to say here, and would have to say again."""
-    further = options.stated(LAYOUT)
+    further = options.stated([*LAYOUT, *FILES, SCOPE_CHANNELS])  # the roles' numbers rest on these
     if further.pop("sample_rate_hz", None):
         further["sample_rate"] = rate_hz  # what a scope granted, which may not be what was asked
     if pattern := options.pattern:

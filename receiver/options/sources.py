@@ -62,6 +62,11 @@ FILES = (
     Option("--iq/--no-iq", SWITCH, "Each pair of real channels is I and Q of a complex one."),
 )
 
+SCOPE_CHANNELS = Option(
+    "--scope-channels",
+    _ScopeInputs("LIST"),
+    "The scope's inputs to read, by number.  [default: 1,2,3,4]",
+)
 INSTRUMENTS = (
     Option(
         "--driver",
@@ -79,11 +84,7 @@ INSTRUMENTS = (
         "Force each record, or wait for the trigger that is set on the scope.",
         default=LiveOptions.trigger,
     ),
-    Option(
-        "--scope-channels",
-        _ScopeInputs("LIST"),
-        "The scope's inputs to read, by number.  [default: 1,2,3,4]",
-    ),
+    SCOPE_CHANNELS,
     Option(
         "--timeout",
         SECONDS,

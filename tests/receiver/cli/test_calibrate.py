@@ -123,6 +123,25 @@ def test_a_scope_is_calibrated_from_its_records(without_figures):
     assert summary["gain_db"]["D"] == pytest.approx(12.93, abs=0.3)
 
 
+def test_its_settings_read_the_same_inputs_of_a_scope(without_figures):
+    link = Options({"carrier_hz": 1.25e6, "sample_rate_hz": 5e6, "snr_db": 24})
+    roles = "--scope-channels", "1,3", "--signal", 1, "--reference", 2, "--modulation", "16qam"
+    with serve_simulated(link, record_length=20_000) as scope:
+        summary_of("calibrate", scope.resource, *LINK, *roles, "--records", 1, "--out", "bench")
+        config = "--config", "bench/bench.toml", "--publish", "none"
+        summary = summary_of("run", scope.resource, *config, "--records", 1)
+    assert summary["gain_db"] == pytest.approx(9.38, abs=0.5) and not summary["warnings"]
+
+
+def test_its_settings_read_the_same_channels_of_a_file(without_figures):
+    samples = capture(4000, snr_db=20, sample_rate_hz=2e6, carrier_hz=0).samples
+    np.savez("pairs.npz", volts=samples.view(np.float32), other=np.zeros(1000))
+    layout = "--sample-rate", "2M", "--variable", "volts", "--iq", "--modulation", "16qam"
+    summary_of("calibrate", "pairs.npz", *layout, "--out", "bench")
+    summary = summary_of("replay", "pairs.npz", "--config", "bench/bench.toml")
+    assert summary["snr_db"] == pytest.approx(20, abs=0.5) and not summary["warnings"]
+
+
 def test_a_splitting_and_a_dark_capture_give_sensitivity_and_spectra(recording, tmp_path):
     dark = in_volts(tmp_path / "dark", capture(10_000, dark=True, **RATES))
     tone = "--drive", "tone", "--splitting", "10MHz", "--dipole", 1443, "--dark", dark
