@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.analogue.canceller import fit_canceller, has_changed, no_canceller
-from receiver.analogue.combining import best_weights, decibels, power_after, ratio_in
+from receiver.analogue.combining import best_weights, power_after, ratio_in
 from receiver.analogue.spectra import Spectra
-from receiver.link.spectral import chance_ratio
+from receiver.link.spectral import chance_ratio, ratio_db
 
 _MEMORY_FRAMES = 4096
 _CELL_BINS = 8
@@ -79,7 +79,7 @@ class WeightLearner:
             is_better = power_after(best, cells) < first * chance_ratio(values + 1, 3)
             weights[is_better] = best[is_better]
         raw = _cell_means(spectra.matrices[:, 0, 0].real, cell)
-        gain_db = decibels(raw[is_quiet].sum(), power_after(weights, cells)[is_quiet].sum())
+        gain_db = ratio_db(raw[is_quiet].sum(), power_after(weights, cells)[is_quiet].sum())
         by_bin = weights[np.minimum(np.arange(bins) // cell, len(cells) - 1)]
         cancelling = self.canceller.matrices(np.linspace(-1, 1, bins))
         return BandWeights(np.einsum("fs,fsc->fc", by_bin.conj(), cancelling), ratio_from, gain_db)

@@ -37,7 +37,3 @@ def ratio_in(total: np.ndarray, noise: np.ndarray) -> Ratio:
     values, vectors = np.linalg.eigh(whitening @ total @ whitening.conj().T)
     snr, gains = max(values[-1] - 1, 0.0), factor @ vectors[:, -1]
     return Ratio(gains / (gains[0] or 1), snr, snr * abs(vectors[0, -1]) ** 2)
-
-
-def decibels(above: float, below: float) -> float | None:
-    return float(10 * np.log10(above / below)) if above > 0 and below > 0 else None

@@ -53,8 +53,11 @@ class Integrator:
     def edges(self, first_row: int, rows: int) -> np.ndarray:
         return np.floor(np.arange(first_row, first_row + rows + 1) * self._length + 0.5).astype(int)
 
-    def add(self, groups: np.ndarray) -> None:
-        """`groups` is (groups of four columns, time, 4). I and Q are neighbouring columns."""
+    def add(self, groups: np.ndarray, scales: np.ndarray | float = 1.0) -> None:
+        """`groups` is (groups of four columns, time, 4). I and Q are neighbouring columns.
+
+        Each column is multiplied by its entry in `scales`, which is (groups, 4).
+        """
         first, count, groups = self._position, groups.shape[1], groups.view()
         groups.flags.writeable = False  # so that the kernel is compiled once for each type
         edges = self.edges(self.rows, int(count / self._length) + 2) - first
@@ -64,6 +67,7 @@ class Integrator:
         _sum_products(
             groups, edges, self._ramp, self._table, self._summed, first_turns, self._run, sums
         )
+        sums *= scales
         sums[0] += self._partial
         self._partial, self._position, self.rows = sums[-1], first + count, self.rows + rows - 1
         if rows > 1:

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from receiver.analogue.combining import decibels
 from receiver.analogue.integrator import Integrator
 from receiver.analogue.schedule import LearningSchedule
 from receiver.analogue.spectra import Spectra, spectra_of
 from receiver.analogue.tone_weights import ToneLearner, ToneWeights
 from receiver.link.sample_block import SampleBlock
-from receiver.link.spectral import fast_length
+from receiver.link.spectral import fast_length, ratio_db
 
 _FRAME_S, _FRAME_RANGE, _LONGEST_FRAME = 0.05, (256, 1 << 16), 1 << 20
 _BINS_BELOW_A_TONE = 40
@@ -62,18 +61,15 @@ class LockIn:
         self._schedule = LearningSchedule(window / rate_hz, _FIRST_WINDOWS, _LEAST_WAIT_LIMIT)
         self._learners: list[ToneLearner] = []
         self._bins: list[np.ndarray] = []
-        self._scales, self._in_segment = np.ones(signals + references), False
+        self._references = references
         self._frame = self._waited = 0
         self._block_samples = _FIRST_BLOCK_S * rate_hz
 
     def process(self, samples: np.ndarray, scales: np.ndarray) -> SampleBlock | None:
         """`scales` turn each channel into volts. A block's place counts within its segment."""
-        if not self._in_segment:
-            self._scales, self._in_segment = scales, True
-        elif not np.array_equal(scales, self._scales):
-            samples = samples * (scales / self._scales).astype(np.float32)
-        self._learn(samples, self._scales)
-        self._integrator.add(_in_groups(samples))
+        self._learn(samples, scales)
+        column_scales = np.repeat(scales, 2 if self._is_complex else 1)
+        self._integrator.add(_in_groups(samples), _in_groups(column_scales[None])[:, 0])
         self._waited += len(samples)
         count = self._integrator.rows - self._integrator.taken_rows
         is_due = self._waited >= self._block_samples or count >= _MOST_BLOCK_ROWS
@@ -82,23 +78,21 @@ class LockIn:
     def end_segment(self) -> SampleBlock | None:
         block = self._next_block()
         self._integrator.start_segment()
-        self._waited, self._in_segment = 0, False
+        self._waited = 0
         return block
 
     def _next_block(self) -> SampleBlock | None:
         if (first_row := self._integrator.taken_rows) == self._integrator.rows:
             return None
-        peaks = self._integrator.take()[..., : len(self._scales)]
-        block = self._block(
-            peaks * self._scales / (1 if self._is_complex else math.sqrt(2)), first_row
-        )
+        peaks = self._integrator.take()[..., : self._signals + self._references]
+        block = self._block(peaks / (1 if self._is_complex else math.sqrt(2)), first_row)
         self._waited = 0
         self._block_samples = _BLOCK_S * self._rate_hz
         return block
 
     def _learn(self, samples: np.ndarray, scales: np.ndarray) -> None:
         if (frame := fast_length(len(samples))) >= 2 * self._frame:  # records may be short
-            self._start_learning(frame, samples.shape[1])
+            self._start_learning(frame)
         if self._schedule.is_due() and len(samples) >= self._frame and all(map(len, self._bins)):
             spectra = spectra_of(samples, self._frame, np.concatenate(self._bins), 1)
             parts = np.split(
@@ -109,7 +103,7 @@ class LockIn:
                 if learner.learn(Spectra(matrices, spectra.frames)):
                     self._schedule.restart()
 
-    def _start_learning(self, frame: int, channels: int) -> None:
+    def _start_learning(self, frame: int) -> None:
         self._schedule.restart()
         self._frame, self._learners, self._bins = frame, [], []
         centres = self._frequencies * frame
@@ -131,7 +125,11 @@ class LockIn:
             self._bins.append(bins if has_room else bins[:0])
             self._learners.append(
                 ToneLearner(
-                    self._signals, channels - self._signals, calibration.gains, place, is_noise
+                    self._signals,
+                    self._references,
+                    calibration.gains,
+                    place,
+                    is_noise,
                 )
             )
 
@@ -153,7 +151,7 @@ class LockIn:
             sample_count=end - first,
             rate_hz=self._rate_hz / self._length,
             weights=weights,
-            gain_db=decibels(len(gains), sum(gains)),
+            gain_db=ratio_db(len(gains), sum(gains)),
             ratio_from=None if None in sources else max(map(str, sources)),
             lockin=list(
                 map(self._reading, self._tones_hz, powers.tolist(), found, self._calibrations)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.analogue.canceller import fit_canceller, has_changed, no_canceller
-from receiver.analogue.combining import best_weights, decibels, power_after, ratio_in
+from receiver.analogue.combining import best_weights, power_after, ratio_in
 from receiver.analogue.spectra import Spectra
-from receiver.link.spectral import chance_ratio
+from receiver.link.spectral import chance_ratio, ratio_db
 
 _MEMORY_FRAMES = 256
 _MEMORY_ROWS = 1 << 16
@@ -77,7 +77,7 @@ class ToneLearner:
             weights = best_weights(self._noise, gains)
         noise = float(power_after(weights, self._noise))
         return ToneWeights(
-            cancelling.conj().T @ weights, ratio_from, noise, decibels(self._first_noise, noise)
+            cancelling.conj().T @ weights, ratio_from, noise, ratio_db(self._first_noise, noise)
         )
 
     def _refit(self) -> None:

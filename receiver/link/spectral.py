@@ -1,4 +1,4 @@
-"""Helpers for Fourier transforms. SciPy has the like, but takes too long to import."""
+"""Helpers for transforms and powers. SciPy has the like, but takes too long to import."""
 
 import math
 from functools import lru_cache
@@ -34,3 +34,8 @@ def chance_ratio(frames: float, sigmas: float) -> float:
     This is Wilson and Hilferty's approximation.
     """
     return (1 - 1 / (9 * frames) + sigmas / (3 * math.sqrt(frames))) ** 3
+
+
+def ratio_db(above: float, below: float) -> float | None:
+    """Of two powers. None unless both are above zero."""
+    return 10 * math.log10(above / below) if above > 0 and below > 0 else None

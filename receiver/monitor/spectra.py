@@ -7,8 +7,8 @@ import numpy as np
 
 from receiver.link.channels import Roles
 from receiver.link.settings import Settings
+from receiver.link.spectral import ratio_db
 from receiver.monitor.excerpt import Excerpt
-from receiver.monitor.sums import ratio_db
 
 SPAN_SYMBOL_RATES = 8
 """How far the spectrum reaches on each side of the carrier, Nyquist permitting."""

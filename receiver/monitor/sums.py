@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from receiver.link.block import Block
 from receiver.link.sample_block import SampleBlock
+from receiver.link.spectral import ratio_db
 
 
 @dataclass(slots=True)
@@ -53,7 +54,3 @@ class BlockSums:
             "checked_symbols": self.checked_symbols,
             "symbol_errors": self.symbol_errors,
         }
-
-
-def ratio_db(above: float, below: float) -> float | None:
-    return 10 * math.log10(above / below) if above > 0 and below > 0 else None

@@ -40,9 +40,11 @@ class Result:
         require("matplotlib", "plots")
         from receiver.view.result_figure import result_figure, samples_figure
 
-        if self.summary["mode"] != "symbols":
-            return samples_figure(self.samples, self.summary)
-        return result_figure(self.blocks, self.soft)
+        if self.summary["mode"] == "symbols":
+            return result_figure(self.blocks, self.soft)
+        if not self.blocks:
+            raise ValueError(f"there is no output to plot: {self.summary['diagnosis']}")
+        return samples_figure(self.samples, self.summary)
 
     def __repr__(self) -> str:
         summary = self.summary

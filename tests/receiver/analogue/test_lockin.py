@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from drivers import Chunk
 from receiver import decode
 from receiver.analogue.integrator import Integrator
 from tests.receiver.analogue.bench import (
@@ -90,6 +91,24 @@ def test_neither_the_chunks_nor_the_type_of_the_samples_change_the_rows():
         for samples in (codes, np.split(codes, cuts), codes.astype(float))
     )
     assert whole.tobytes() == cut.tobytes() == floats.tobytes()
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_a_scale_that_changes_within_a_row_changes_no_row(is_complex):
+    volts = volts_of(np.full(200_000, 1e-2)) * (1 + 0.5j if is_complex else 1)
+    scales = (1, 1, 1, 1), (2, 0.5, 4, 1), (0.25, 1, 1, 8)
+    chunks = [
+        Chunk(part / np.float32(scale), RATE_HZ, volts_per_code=scale)
+        for part, scale in zip(np.split(volts, [70_123, 150_456]), scales, strict=True)
+    ]
+    steady, changing = (run(each, "lockin", integration_s=1e-3) for each in (volts, chunks))
+    np.testing.assert_allclose(changing.samples, steady.samples, rtol=1e-6)
+
+
+def test_a_run_without_output_says_why_it_has_no_plot():
+    result = run(volts_of(np.full(1000, 1e-2)), "lockin", integration_s=1)
+    with pytest.raises(ValueError, match="shorten --integration"):
+        result.plot()
 
 
 def test_faults_are_reported_and_spoil_only_their_own_rows():
