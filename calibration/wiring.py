@@ -158,10 +158,11 @@ def _swapped(
             text = f"channel {named_signal[0]} has no signal: check its light, or use {flags}"
             yield Finding(Kind.SWAPPED, (named_signal[0],), text)
         return
-    facts = [f"the signal is on {channels_named(behind)}, named as reference"] * bool(behind)
-    facts += [f"there is only laser noise on {channels_named(before)}, named as signal"] * bool(
-        before
-    )
+    facts = []
+    if behind:
+        facts.append(f"the signal is on {channels_named(behind)}, named as reference")
+    if before:
+        facts.append(f"there is only laser noise on {channels_named(before)}, named as signal")
     if not has_signal:
         facts = ["the signal channels share one laser's noise, and the references another's"]
     text = f"the channels are swapped: {'; '.join(facts)}. Swap the cables or use {flags}"

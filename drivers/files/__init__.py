@@ -6,7 +6,6 @@ It may import only the shared modules of `drivers`.
 
 from drivers.files.opening import companions, open_capture
 from drivers.files.options import FileOptions
-from drivers.files.sigmf.metadata import recording_paths
 from drivers.files.sigmf.recording import Recording
 from drivers.files.waveforms import waveform_format, write_waveform
 
@@ -15,7 +14,6 @@ __all__ = [
     "Recording",
     "companions",
     "open_capture",
-    "recording_paths",
     "waveform_format",
     "write_waveform",
 ]

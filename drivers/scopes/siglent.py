@@ -40,7 +40,7 @@ class Siglent(SteppedDepthScope):
         return [(1 + is_doubled) * 10**power for power in range(4, 9)]
 
     def send_depth(self, length: int) -> None:
-        self.link.send(":TRIG:MODE AUTO", f":ACQ:MDEP {with_prefix(length)}")  # not while stopped
+        self.link.send(":TRIG:MODE AUTO", f":ACQ:MDEP {depth_text(length)}")  # not while stopped
 
     def arm(self) -> None:
         self.link.send(":TRIG:STOP", ":TRIG:MODE SING")
@@ -75,7 +75,7 @@ class Siglent(SteppedDepthScope):
         return page
 
 
-def with_prefix(length: int) -> str:
+def depth_text(length: int) -> str:
     """A depth as Siglent spells it: 700k, 1.4M."""
     return f"{length / 1e6:g}M" if length >= 1e6 else f"{length / 1e3:g}k"
 

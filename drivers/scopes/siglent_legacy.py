@@ -11,7 +11,7 @@ from drivers.scopes.port import ScopeError
 from drivers.scopes.record import Preamble, Trace
 from drivers.scopes.replies import word
 from drivers.scopes.scope import Status
-from drivers.scopes.siglent import STATES, with_prefix
+from drivers.scopes.siglent import STATES, depth_text
 
 _CODES_PER_DIVISION = 25
 _PAGE_LENGTH = 20_000
@@ -41,7 +41,7 @@ class SiglentLegacy(SteppedDepthScope):
         return [(7 if share_a_converter(inputs_on) else 14) * 10**power for power in range(3, 7)]
 
     def send_depth(self, length: int) -> None:
-        depth = with_prefix(length).upper()
+        depth = depth_text(length).upper()
         self.link.send("TRIG_MODE AUTO", f"MEMORY_SIZE {depth}")  # refused while stopped
 
     def arm(self) -> None:

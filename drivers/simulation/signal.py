@@ -85,10 +85,8 @@ class Signal:
         steps[0] *= math.sqrt(first - self._phase_sample + 1)
         step_rad = math.sqrt(2 * np.pi * self._bench.linewidth_hz / self._bench.sample_rate_hz)
         phases_rad = self._phase_rad + step_rad * np.cumsum(steps)
-        self._phase_rad, self._phase_sample = (
-            phases_rad[-1] % (2 * np.pi),
-            first + self._frame_samples,
-        )
+        self._phase_rad = phases_rad[-1] % (2 * np.pi)
+        self._phase_sample = first + self._frame_samples
         return unit_phasors(phases_rad)
 
 

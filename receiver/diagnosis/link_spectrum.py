@@ -46,10 +46,8 @@ class Spectrum:
         if not references:
             return self
         width = _BINS_A_REFERENCE * max(2, len(references))
-        left, aligned = (
-            np.empty_like(self.bins),
-            [_aligned(each.bins, self.bins) for each in references],
-        )
+        aligned = [_aligned(each.bins, self.bins) for each in references]
+        left = np.empty_like(self.bins)
         for first in range(0, len(left), _BANDS_AT_ONCE * width):
             span = slice(first, first + _BANDS_AT_ONCE * width)
             basis = np.stack([_in_rows(each[span], width) for each in aligned], axis=-1)

@@ -20,7 +20,7 @@ MODE_KEYWORDS = {
 MODES = ("symbols", *MODE_KEYWORDS)
 AUDIO_RATE_HZ = 48_000
 MAX_TONES = 64
-_SYMBOL_RATES_IN_BAND = 1 + LinkSettings.rolloff
+SYMBOL_RATES_IN_BAND = 1 + LinkSettings.rolloff
 _MOST_SAMPLES_PER_BANDWIDTH = 100_000
 _FEWEST_INTEGRATED_SAMPLES = 8
 _LEAST_SPACING = 0.9
@@ -90,7 +90,7 @@ class ModeSettings(ChannelSettings):
                 f"--bandwidth must be at least {sample_rate_hz / _MOST_SAMPLES_PER_BANDWIDTH:g} Hz"
                 " at this sample rate: sample more slowly, or use --mode lockin"
             )
-        rate_hz = max(width_hz / _SYMBOL_RATES_IN_BAND, sample_rate_hz / MAX_SAMPLES_PER_SYMBOL)
+        rate_hz = max(width_hz / SYMBOL_RATES_IN_BAND, sample_rate_hz / MAX_SAMPLES_PER_SYMBOL)
         rate_hz = min(rate_hz, sample_rate_hz / 2)
         reach_hz = (sample_rate_hz - rate_hz) / 2
         return Settings(

@@ -39,9 +39,7 @@ def reception_of(options: Options) -> LinkSettings | ModeSettings:
 def _refuse_unused(options: Options, declared: Sequence[Option], used: set[str], mode: str) -> None:
     for option in declared:
         if option.keyword in options.given and option.keyword not in used:
-            flag = option.flag.split("/")[
-                options.given[option.keyword] is False and "/" in option.flag
-            ]
+            flag = option.flag.split("/")[-1 if options.given[option.keyword] is False else 0]
             cure = "leave it out" + (", or give another --mode" if option in MODE else "")
             raise ValueError(f"{flag} has no meaning with --mode {mode}: {cure}")
 

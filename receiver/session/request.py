@@ -20,7 +20,7 @@ from receiver.session.sources.arrays import ArraySource
 from receiver.session.sources.opening import is_live_address, open_files
 
 
-class RawStream(NamedTuple):
+class StreamFormat(NamedTuple):
     channel_names: tuple[str, ...]
     dtype: np.dtype
 
@@ -85,13 +85,13 @@ class Request:
             source = ArraySource(source, options.sample_rate_hz, iq=bool(options.iq))
         return FirstRecords(source, options.records) if self.is_live and options.records else source
 
-    def raw_stream(self) -> RawStream | None:
+    def raw_stream(self) -> StreamFormat | None:
         """The format of a stream that only the options describe."""
         if self.address != "-" and not self.address.startswith(("tcp://", "zmq")):
             return None
         names = numbered_channels(self.options.channels or 4)
         no_samples = parse_sample_type(self.options.dtype or "int16").decode(b"", len(names))
-        return RawStream(names, no_samples.dtype)
+        return StreamFormat(names, no_samples.dtype)
 
     def _refuse_misplaced(self, given: Mapping[str, Any]) -> None:
         uses = (

@@ -12,6 +12,7 @@ import numpy as np
 from calibration.theory import architecture_gains_db, bound_ser, bound_snr
 from drivers.simulation import Bench, SimulatedBench, Waveform, bare_carrier
 from receiver.data.pattern import random_pattern
+from receiver.link.modes import SYMBOL_RATES_IN_BAND
 from receiver.link.points import Points
 from receiver.link.settings import Settings
 from receiver.options.receiving import LINK, MODE, ROLES
@@ -94,10 +95,8 @@ class ServedBench(NamedTuple):
 def simulation_of(options: Options) -> Simulation:
     """The link is the reference link, where the options do not say otherwise."""
     stated = options.stated(SIMULATOR + LAYOUT)
-    link, seed = (
-        link_of(Options(default_link(options) | options.stated(LINK))),
-        stated.get("seed", 0),
-    )
+    link = link_of(Options(default_link(options) | options.stated(LINK)))
+    seed = stated.get("seed", 0)
     rate_hz, is_complex = stated.get("sample_rate_hz"), stated.get("is_complex", False)
     settings = sending_settings(link, rate_hz, is_complex, least_samples_per_symbol=20)
     points = known_points(link, stated.get("payload")) or random_pattern(link.modulation, seed)
@@ -122,7 +121,7 @@ def default_link(options: Options) -> dict[str, float]:
     carrier_hz = options.stated(LINK).get("carrier_hz", tones_hz[0])
     rate_hz = options.stated(LAYOUT).get("sample_rate_hz", math.inf)
     limits_hz = (
-        mode.get("bandwidth_hz", math.inf) / 1.35,
+        mode.get("bandwidth_hz", math.inf) / SYMBOL_RATES_IN_BAND,
         abs(carrier_hz),
         rate_hz / 2 - abs(carrier_hz),
     )

@@ -63,10 +63,8 @@ def modulation_label(name: str) -> str:
 
 def _link_text(message: dict[str, Any]) -> str:
     modulation = modulation_label(message["modulation"])
-    carrier_hz, link = (
-        message["carrier_hz"],
-        f"{modulation} at {with_prefix(message['symbol_rate_hz'], 'Bd')}",
-    )
+    link = f"{modulation} at {with_prefix(message['symbol_rate_hz'], 'Bd')}"
+    carrier_hz = message["carrier_hz"]
     return " · ".join(
         [
             _MODE_LABELS.get(message.get("mode", ""), link),
