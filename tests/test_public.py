@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from importlib import import_module
 from pathlib import Path
 from textwrap import dedent
@@ -319,6 +320,8 @@ def test_the_keys_of_a_monitor_message():
 @pytest.mark.parametrize("command_line", JSON_KEYS)
 def test_the_keys_that_a_command_prints(command_line, folder, monkeypatch):
     monkeypatch.chdir(folder)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)  # figures take long, and add no key
+    monkeypatch.setattr("receiver.cli.demo._RECORDS", 1)
     summary = summary_of(*command_line.replace("LINK", " ".join(LINK)).split())
     assert not missing(JSON_KEYS[command_line], summary)
 

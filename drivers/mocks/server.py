@@ -102,7 +102,7 @@ def serve(
     except (OSError, OverflowError) as error:
         raise OSError(f"cannot listen on port {port}: {error}; choose another port") from error
     with server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server
         finally:

@@ -1,9 +1,26 @@
+import time
+
 import pytest
 
-from drivers.scopes.siglent_legacy import SiglentLegacy
+
+class SkippingClock:
+    """Stands in for the `time` module. A sleep moves it on at once."""
+
+    time, skipped_s = staticmethod(time.time), 0.0
+
+    def monotonic(self):
+        return time.monotonic() + self.skipped_s
+
+    def sleep(self, seconds):
+        self.skipped_s += seconds
 
 
-@pytest.fixture(autouse=True)
-def short_pauses(monkeypatch):
-    """The mock needs none of the time that the real firmware does between commands."""
-    monkeypatch.setattr(SiglentLegacy, "gap_s", 0.001)
+@pytest.fixture
+def skipped_pauses(monkeypatch):
+    """The mocks count polls, not time, so the driver's own pauses need not really pass.
+
+    Its deadlines for triggers see them pass. Waits for a reply take their real time.
+    """
+    clock = SkippingClock()
+    for module in "waiting", "scopes.scope", "scopes.link", "scopes.source":
+        monkeypatch.setattr(f"drivers.{module}.time", clock)

@@ -11,6 +11,8 @@ from drivers.live_options import SCOPE_DRIVERS
 from drivers.scopes.families import FAMILIES, family_for
 from tests.drivers.scopes.rig import DC_VOLTS, RATE_HZ, mock_scope
 
+pytestmark = pytest.mark.usefixtures("skipped_pauses")
+
 every_family = pytest.mark.parametrize("family", SCOPE_DRIVERS)
 # Those left out differ from others only in their depths.
 DIALECTS = [name for name in SCOPE_DRIVERS if name not in ("rigol-mso7000", "rigol-mho")]

@@ -10,6 +10,8 @@ import pytest
 
 from tests.drivers.scopes.rig import RATE_HZ, mock_scope
 
+pytestmark = pytest.mark.usefixtures("skipped_pauses")
+
 
 def assert_reads_truly(rig, records=2, **options):
     chunks = rig.read(records, **options)

@@ -16,6 +16,8 @@ from drivers.scopes.replies import number
 from drivers.waiting import Stop
 from tests.drivers.scopes.rig import ScriptedPort
 
+pytestmark = pytest.mark.usefixtures("skipped_pauses")
+
 
 def block(codes, dtype, prefix=b"", trailer=b"\n", head=b""):
     payload = head + np.array(codes, dtype).tobytes()

@@ -5,6 +5,8 @@ import pytest
 from drivers import InstrumentError, mocks
 from tests.drivers.scopes.rig import RATE_HZ, mock_scope
 
+pytestmark = pytest.mark.usefixtures("skipped_pauses")
+
 
 @pytest.mark.parametrize(
     ("family", "model", "inputs", "depth"),

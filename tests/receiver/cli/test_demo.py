@@ -13,7 +13,8 @@ def test_every_architecture_is_measured_near_its_bound():
         assert measured[name]["ser"] == pytest.approx(measured[name]["bound_ser"], 0.2, 3e-4)
 
 
-def test_the_table_has_a_row_an_architecture():
+def test_the_table_has_a_row_an_architecture(monkeypatch):
+    monkeypatch.setattr("receiver.cli.demo._RECORDS", 1)
     rows = [line for line in whrx("demo").stdout.splitlines() if line.startswith("WH-")]
     assert [(row[:4], row.count(" dB")) for row in rows] == [(f"WH-{n}", 2) for n in "ABCD"]
 

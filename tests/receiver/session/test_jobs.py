@@ -31,7 +31,8 @@ def places(scheduler):
     return {"here": ["--jobs", 1], "pool": ["--jobs", 2], "cluster": ["--scheduler", scheduler]}
 
 
-def test_a_sweep_is_the_same_wherever_it_runs(places, tmp_path):
+def test_a_sweep_is_the_same_wherever_it_runs(places, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)  # only the tables are compared
     for name, flags in places.items():
         result = whrx(
             "sweep", *ONE_CURVE, "--combiners", "em,rls", "--out", tmp_path / name, *flags
