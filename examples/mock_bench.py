@@ -1,4 +1,7 @@
-"""A mock signal generator and a mock scope on loopback, for power_sweep.py to practise on."""
+"""A mock signal generator and a mock scope on loopback, for power_sweep.py to practise on.
+
+The mock scope is internal to whrx, so your own programs should not rely on `drivers.mocks`.
+"""
 
 import threading
 from contextlib import contextmanager

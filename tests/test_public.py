@@ -3,20 +3,25 @@
 import inspect
 import re
 import sys
+import zlib
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from textwrap import dedent
 
 import numpy as np
 import pytest
 
+from calibration.findings import Kind
 from drivers import Recording
 from receiver import Block, Settings, Subscriber
 from receiver.cli import COMMANDS, main
 from receiver.cli.display import errors
+from receiver.data.pattern import pattern_points
 from receiver.monitor import Monitor
-from receiver.options.commands import COMMAND_OPTIONS, options_in
-from receiver.options.resolved import Options
+from receiver.options.commands import COMMAND_OPTIONS, SESSION_OPTIONS, options_in
+from receiver.options.resolved import Options, parse_keywords
+from receiver.session.sources.opening import is_live_address
 from receiver.simulator.simulation import serve_simulated
 from receiver.transport.publisher import TOPICS
 from tests.receiver.cli.rig import LINK, RATES, STREAM, closed_port, results, summary_of
@@ -32,8 +37,7 @@ PYTHON = {
             clip_codes=) flush() reset() prior
         Settings(*, sample_rate_hz, symbol_rate_hz, carrier_hz=, rolloff=, modulation=, invert=,
             signal=, reference=, architecture=, block=, taps=, combiner=, pattern=, train=, framed=,
-            clean=,
-            pulse=)
+            clean=, pulse=)
         Block: symbols soft vectors trained pattern_place frames header() symbol_snrs_db()
         Frame: number offset total_bytes transfer payload
         log_likelihood_ratios(block)
@@ -82,6 +86,31 @@ PYTHON = {
         loss_db(modulation, ser, snr_db)
     """,
 }
+
+# The manual shows these under Simulation, and leaves their arguments to their docstrings.
+SIMULATION = """
+    drivers.simulation.Bench(*, sample_rate_hz=, carrier_hz=, bandwidth_hz=, iq=, direct=, snr_db=,
+        signal_volts=, gains=, references=, lasers=, noise_volts=, leak=, rf=, dark=,
+        detector_share=, skew_s=, cell_hz=, response=, flicker_hz=, stray_hz=, stray_volts=,
+        stray_gains=, interferers=, resonances=, noise_burst_ratio=, noise_burst_s=,
+        noise_burst_period_s=, carrier_leak_db=, image_db=, compression=, gain_drift=, fading=,
+        fading_period_s=, phase_drift_rad=, drift_time_s=, invert=, carrier_offset_hz=,
+        carrier_phase_rad=, linewidth_hz=, clock_ppm=, start_s=, burst_on_s=, burst_off_s=,
+        dc_volts=, adc_bits=, adc_range_volts=, adc_noise_volts=, upsets=): h covariance
+    drivers.simulation.SimulatedBench(bench, waveform, *, total_samples=, record_samples=,
+        gap_samples=, paced=, seed=): read(count)
+    drivers.simulation.Upset(kind, start_s=, duration_s=, channel=, *, source=)
+    drivers.simulation.Interferer(offset_hz, level_db, gains=, wander_hz=)
+    drivers.simulation.Resonance(offset_hz, width_hz, height_db, gains=)
+    receiver.data.pattern.pattern_points(pattern, modulation)
+    receiver.transmitter.Transmitter(points, samples_per_symbol, rolloff=, *, power=, loop=, pulse=,
+        staggered=)
+"""
+
+# Keywords of `decode` and `Session`, besides the flags' own names.
+KEYWORDS_WITH_UNITS = """carrier_hz symbol_rate_hz sample_rate_hz bandwidth_hz tones_hz
+    integration_s timeout_s input_range_volts snr_db"""
+NO_KEYWORDS = "files --each --jobs --scheduler --json"
 
 LINK_FLAGS = """--carrier --symbol-rate --rolloff --modulation --invert --no-invert --pattern
     --pulse --framed --no-framed"""
@@ -132,9 +161,36 @@ CHOICES = {
     ("run", "--drive"): "signal tone am fm off dark",
     ("run", "--trigger"): "free external",
     ("run", "--driver"): """keysight tektronix tektronix-mdo rigol-ds1000z rigol-mso5000 rigol-dho
-        siglent siglent-legacy rohde-schwarz lecroy red-pitaya framed""",
+        siglent siglent-legacy rohde-schwarz lecroy red-pitaya framed keysight-infiniium
+        rigol-mso7000 rigol-mho rohde-schwarz-rto rohde-schwarz-mxo""",
     ("run", "--bench"): "reference deep rough",
     ("transmit", "--format"): "sigmf csv wv keysight",
+    ("simulate", "--protocol"): "socket vxi11 hislip vicp",
+    ("sweep", "experiments"): """short-blocks long-blocks block-length warm-start alternatives drift
+        deep-drift adc-noise""",
+}
+ADDRESSES = """sim - TCPIP::HOST::INSTR serial:PORT tcp://HOST:1 zmq:tcp://HOST:1
+    zmq-pull:tcp://HOST:1 daqmx:Dev1/ai0:3 audio:NAME"""
+FINDINGS = """swapped misordered unrelated leak dead copy non_finite clipping rounding too_short
+    low_snr high_snr unsteady not_noise"""
+
+# A CRC of each pattern's points, since generators hold waveforms that earlier releases made.
+PATTERNS = {
+    ("prbs9", "bpsk"): 0x9DC30E48,
+    ("prbs9", "qpsk"): 0x25B92322,
+    ("prbs9", "oqpsk"): 0x25B92322,
+    ("prbs9", "ook"): 0xF2F1A079,
+    ("prbs9", "8psk"): 0x0F7F0653,
+    ("prbs9", "16qam"): 0x66AEE71A,
+    ("prbs9", "32qam"): 0x01CC5B0D,
+    ("prbs9", "64qam"): 0x89D66E06,
+    ("prbs9", "128qam"): 0xAC4F8496,
+    ("prbs9", "256qam"): 0x4E6B28D0,
+    ("prbs7", "16qam"): 0xAD753AC9,
+    ("prbs11", "16qam"): 0xA2C6141E,
+    ("prbs15", "16qam"): 0xBF404904,
+    ("prbs20", "16qam"): 0x9288112C,
+    ("prbs23", "16qam"): 0x689E7FE2,
 }
 
 HEADER_KEYS = """version seq segment first_sample sample_count count locked continues phase_resolved
@@ -144,10 +200,11 @@ HEADER_KEYS = """version seq segment first_sample sample_count count locked cont
 RATE_KEYS = "symbol_errors bit_errors ser ber ser_interval ber_interval"
 SUMMARY_KEYS = """version symbols blocks locked_blocks snr_db gain_db samples decoded_samples
     unlocked_samples dropped_samples warnings mode weights channel_numbers"""
-MONITOR_KEYS = """version run seq time_s modulation sample_rate_hz symbol_rate_hz carrier_hz locked
+FLAW_KEYS = "tones carrier_leak_db image_db compression_db resonances_hz delays_s"
+MONITOR_KEYS = f"""version run seq time_s modulation sample_rate_hz symbol_rate_hz carrier_hz locked
     snr_db gain_db checked_symbols symbol_errors carrier_offset_hz clock_ppm warnings
     dropped_samples in_volts channels spectrum correlation correlation_of weights probe combined
-    mode trace tones carrier_leak_db image_db compression_db resonances_hz delays_s"""
+    mode trace {FLAW_KEYS}"""
 CALIBRATE_KEYS = """version mode identity source created sample_rate_hz unit samples segments
     warnings files channels.number channels.name channels.role channels.range_used
     channels.adc_step spectra.frequency_hz spectra.channels spectra.coherence
@@ -157,7 +214,7 @@ CALIBRATE_KEYS = """version mode identity source created sample_rate_hz unit sam
 # What --json gives, by command line. A dot leads into an object, or into a list's objects.
 JSON_KEYS = {
     "replay capture LINK --pattern prbs15": f"""{SUMMARY_KEYS} {RATE_KEYS} counted_symbols
-        counted_bits unmatched_symbols training_symbols slips""",
+        counted_bits unmatched_symbols training_symbols slips {FLAW_KEYS}""",
     "replay capture LINK --framed": f"""{SUMMARY_KEYS} payload_bytes payload_complete holes
         hole_count slips frames.good frames.bad frames.repeated frames.foreign frames.missing""",
     "replay capture --mode lockin --tones 1M --integration 1ms": f"""{SUMMARY_KEYS} outputs rate_hz
@@ -181,25 +238,29 @@ JSON_KEYS = {
         symbol_rate_hz rolloff modulation invert symbols taps snr_db snr_error_db gain_db.A
         gain_db.B gain_db.C gain_db.D gain_error_db one_tap_snr_db one_tap_gain_db balanced_gain_db
         balanced_error_db bound_ser architecture b_or_c h covariance correlation leak_db skew_s
-        skew_error_s rounding_share pulse tones resonances_hz delays_s carrier_leak_db image_db
-        compression_db""",
+        skew_error_s rounding_share pulse {FLAW_KEYS}""",
     "calibrate capture --rf-off --out noise": f"""{CALIBRATE_KEYS} band_hz quietest at_carrier
         bands tones""",
     "calibrate sim --drive tone --field 0.01 --records 2 --out tone": f"""{CALIBRATE_KEYS}
         sensitivity_nv_cm_root_hz rms_sensitivity_nv_cm_root_hz sensitivity_relative_error
-        volts_per_v_m""",
+        volts_per_v_m field_v_m tone_hz tone_volts_rms tone_h gain_db architecture
+        tones.frequency_hz tones.volts_rms tones.channels""",
     "sweep warm-start --quick --runs 2 --jobs 1 --out curves": "version files",
-    "demo": """version modulation architectures.D.symbols architectures.D.snr_db
+    "simulate --serve --seconds 1ms": "resource command h covariance snr_db bound_ser gain_db",
+    "demo --rough": """version modulation architectures.D.symbols architectures.D.snr_db
         architectures.D.gain_db architectures.D.symbol_errors architectures.D.ser
-        architectures.D.ser_interval architectures.D.bound_snr_db architectures.D.bound_ser""",
+        architectures.D.ser_interval architectures.D.bound_snr_db architectures.D.bound_ser
+        architectures.D.tones.frequency_hz architectures.D.tones.level_db
+        architectures.D.tones.shares architectures.D.carrier_leak_db architectures.D.delays_s
+        without_cleaning.snr_db""",
 }
 
-NAME = re.compile(r"\w+(?:\([^)]*\))?")
+NAME = re.compile(r"[\w.]+(?:\([^)]*\))?")
 
 
-def entries(package):
+def entries(listing):
     """Each is a list: the name as it is called, then its members."""
-    unwrapped = re.sub(r"\n +", " ", dedent(PYTHON[package]).strip())
+    unwrapped = re.sub(r"\n +", " ", dedent(listing).strip())
     return [NAME.findall(line) for line in unwrapped.splitlines()]
 
 
@@ -247,12 +308,12 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("package", PYTHON)
 def test_a_package_exports_these_names_with_these_arguments_and_members(package, tmp_path):
     module = import_module(package)
-    names = [entry[0].partition("(")[0] for entry in entries(package)]
+    names = [entry[0].partition("(")[0] for entry in entries(PYTHON[package])]
     assert sorted(module.__all__) == sorted(names)
     with closed_port() as port, Subscriber(str(port)) as subscriber:
         # These two have attributes that only an instance shows.
         instances = {"Subscriber": subscriber, "Recording": Recording(tmp_path / "raw", ["CH1"])}
-        for name, (call, *members) in zip(names, entries(package), strict=True):
+        for name, (call, *members) in zip(names, entries(PYTHON[package]), strict=True):
             exported = getattr(module, name)
             if "(" in call:
                 assert_callable_as(exported, call)
@@ -264,7 +325,22 @@ def test_a_package_exports_these_names_with_these_arguments_and_members(package,
 def test_the_manual_lists_the_same(package):
     manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
     table = manual.split(f"| from `{package}` | members |\n|---|---|\n")[1].split("\n\n")[0]
-    assert [re.findall("`(.*?)`", row) for row in table.splitlines()] == entries(package)
+    assert [re.findall("`(.*?)`", row) for row in table.splitlines()] == entries(PYTHON[package])
+
+
+def test_the_simulator_has_these_names_arguments_and_members():
+    for call, *members in entries(SIMULATION):
+        exported = resolve_name(call.partition("(")[0])
+        assert_callable_as(exported, call)
+        for member in members:
+            assert_has_member(exported, member)
+
+
+def test_a_session_takes_the_flags_as_keywords():
+    flags = set(f"{FLAGS['run']} {FLAGS['replay']}".split()) - set(NO_KEYWORDS.split())
+    opposites = {each.flag.partition("/")[2] for each in SESSION_OPTIONS}
+    keywords = [flag.lstrip("-").replace("-", "_") for flag in flags - opposites]
+    parse_keywords(SESSION_OPTIONS, dict.fromkeys([*keywords, *KEYWORDS_WITH_UNITS.split()]))
 
 
 @pytest.mark.parametrize(
@@ -296,7 +372,15 @@ def test_a_flag_takes_these_words(command, flag):
     assert set(CHOICES[command, flag].split()) <= set(option.kind.choices)
 
 
-def test_the_topics_and_exit_statuses():
+def test_the_patterns_have_these_points():
+    for names, crc in PATTERNS.items():
+        hundredths = np.rint(100 * pattern_points(*names).view(np.float32))
+        assert zlib.crc32(hundredths.astype("<i2")) == crc, names
+
+
+def test_the_addresses_findings_topics_and_exit_statuses():
+    assert all(map(is_live_address, ADDRESSES.split()))
+    assert set(FINDINGS.split()) <= set(Kind)
     assert {b"block", b"iq", b"llr", b"payload", b"samples", b"monitor", b"end"} <= set(TOPICS)
     assert (errors.BAD_INPUT, errors.NEVER_LOCKED, errors.INSTRUMENT_FAILED) == (2, 3, 4)
 

@@ -22,12 +22,13 @@ from receiver.transport.calibration_file import load_prior
 from tests.benches import align
 from tests.receiver.cli.rig import results, summary_of
 
+HERE = Path(__file__).parent
 
-@pytest.fixture(params=["small files", "reference files"])
+
+@pytest.fixture(params=["1.0.0", "1.1.0", "shared 1.0.0"])
 def release(request):
-    if request.param == "small files":
-        return Path(__file__).with_name("1.0.0")
-    return request.getfixturevalue("shared") / "released" / "1.0.0"
+    where, _, version = request.param.rpartition(" ")
+    return (request.getfixturevalue(where) / "released" if where else HERE) / version
 
 
 def test_a_recording_opens_whole(release):
@@ -67,6 +68,32 @@ def test_results_open_as_blocks_and_as_a_capture(release):
         assert source.total_samples == len(symbols)
 
 
+@pytest.mark.parametrize(
+    ("mode", "name"),
+    [("lockin", "lockin.npy"), ("baseband", "baseband.sigmf-meta"), ("am", "audio.wav")],
+)
+def test_another_mode_writes_the_files_keys_and_outputs_that_it_did(mode, name, tmp_path):
+    def read(folder):
+        with open_capture(folder / name) as source:
+            outputs = np.vstack([chunk.volts() for chunk in source])
+        header = json.loads((folder / "blocks.jsonl").read_text().splitlines()[0])
+        summary = json.loads((folder / "summary.json").read_text())
+        return outputs, header, [{file.name for file in folder.iterdir()}, {*header}, {*summary}]
+
+    modes = HERE / "1.1.0" / "modes"
+    flags = "--config", modes / "bench.toml", "--mode", mode, "--out", tmp_path
+    assert not summary_of("replay", modes / "recording", *flags)["warnings"]
+    (old, old_header, old_names), (new, header, names) = read(modes / mode), read(tmp_path)
+    assert all(map(set.issubset, old_names, names))
+    # The baseband's rate is the receiver's choice, so the samples themselves may differ.
+    slack = 0.02 * abs(old).max()
+    assert [new.mean(), new.std()] == pytest.approx([old.mean(), old.std()], abs=slack)
+    if mode == "lockin":
+        field_v_m = old_header["lockin"][0]["field_v_m"]
+        assert header["lockin"][0]["field_v_m"] == pytest.approx(field_v_m, rel=0.02)
+
+
+@pytest.mark.parametrize("release", ["1.0.0", "shared 1.0.0"], indirect=True)
 @pytest.mark.parametrize("name", ["framed.sigmf-meta", "letter.wv"])
 def test_its_frames_give_the_file_that_was_sent(release, name, tmp_path):
     link = "--config", release / "bench.toml", *(("--carrier", 0) if name == "letter.wv" else ())
