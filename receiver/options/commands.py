@@ -135,7 +135,7 @@ _TRANSMIT = (
     Option(
         "--format",
         Choice(("sigmf", "csv", "wv", "keysight")),
-        "[default: by OUT's extension: none, .csv, .wv or .arb]",
+        "The file's format.  [default: by OUT's extension: none, .csv, .wv or .arb]",
     ),
     simulator.PAYLOAD,
     simulator.COMPLEX,
@@ -156,7 +156,7 @@ _SWEEP = (
 _PLAIN_BENCH = replace(
     simulator.BENCH,
     kind=Choice(("reference", "deep")),
-    help="The references gain 13 dB on the first, and 28 dB on the second.",
+    help="Combining gains 13 dB on the reference bench, and 28 dB on the deep one.",
 )
 SWEPT_BENCH = (_PLAIN_BENCH, simulator.GAINS, simulator.LASERS, simulator.ADC_NOISE)
 

@@ -42,8 +42,8 @@ def _option(flag: str, kind: Kind, text: str, name: str = "", **more: Any) -> Op
 BENCH = _option(
     "bench",
     Choice(("reference", "deep", "rough")),
-    "The references gain 13 dB on the first, and 28 dB on the second. The third is the first with"
-    " two tones, a carrier leak and late references.",
+    "Combining gains 13 dB on the reference bench, and 28 dB on the deep one. The rough one is the"
+    " reference bench with two tones, a carrier leak and late references.",
     default="reference",
 )
 SEED = _option("seed", Count(0), "Seed of the random noise and data.", default=0)
@@ -118,7 +118,7 @@ SIMULATOR = (
     _option("image", DECIBELS, "The generator's I/Q image.", "image_db"),
     _option("compression", NUMBER, "The generator sends u / sqrt(1 + X |u|^2) in place of u."),
     _option("gain-drift", NUMBER, "The fraction by which gains move in 100,000 symbols."),
-    _option("fading", NUMBER, "The same, for the signal alone."),
+    _option("fading", NUMBER, "The fraction by which the signal alone rises and falls."),
     _option("fading-period", COUNT, "The period of --fading, in symbols.  [default: 400k]"),
     _option(
         "phase-drift",
