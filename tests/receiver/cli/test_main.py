@@ -39,7 +39,10 @@ print(*{"numpy", "numba", "scipy", "pyvisa", "zmq", "matplotlib"} & set(sys.modu
 def test_a_labs_own_drivers_module_is_left_alone(tmp_path, recording):
     for name in "drivers", "calibration":
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong one')")
-    with process("inspect", recording, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "."}) as child:
+    path = os.pathsep.join([".", os.environ.get("PYTHONPATH", ".")])
+    with process(
+        "inspect", recording, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
+    ) as child:
         assert b"5 MS/s" in child.stdout.read()
     script = "from receiver import Receiver, Subscriber"
     assert subprocess.call([sys.executable, "-c", script], cwd=tmp_path) == 0
