@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,11 @@ class ArraySource(Source):
     def __init__(self, data: Any, sample_rate_hz: float | None, *, iq: bool = False) -> None:
         self.sample_rate_hz, self._iq = sample_rate_hz, iq
         self._closed = False
+        is_list = isinstance(data, list | tuple)
+        if is_list and data and isinstance(data[0], list | tuple | Number):
+            data = np.array(data)  # its items are rows, and not chunks
         # A driver may fill the same buffer again, while its last samples are still in our queues.
-        self._copies = not hasattr(data, "__array__") and not isinstance(data, list | tuple)
+        self._copies = not hasattr(data, "__array__") and not is_list
         if hasattr(data, "__array__"):
             whole = self._as_chunk(data).samples
             rows = max(1, _CHUNK_VALUES // whole.shape[1])
