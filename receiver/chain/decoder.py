@@ -121,6 +121,8 @@ class Decoder:
             for run in found:
                 if isinstance(run, Run):
                     cleaner.schedule.observe(run.soft, run.noise_variance)
+                else:
+                    cleaner.schedule.observe_gap()
             for block in blocks:
                 cleaner.findings.describe(block, self._link.settings, self._link.modulation.power)
         return blocks

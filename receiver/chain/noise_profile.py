@@ -10,7 +10,7 @@ import numpy as np
 
 from receiver.combiner.posterior import Alphabet, evidence_of, noise_terms, posterior
 from receiver.kernels import simd
-from receiver.kernels.jit import kernel, lean_kernel
+from receiver.kernels.jit import brief_kernel, kernel, lean_kernel
 from receiver.kernels.simd import COMPLEX_LANES, LANES, load
 
 _GROUP, _PIECE = 8, 32
@@ -105,7 +105,7 @@ def _peak_db(likelihoods: np.ndarray) -> float:
     return _GRID_DB[middle] + min(max(shift, -1), 1) * (_GRID_DB[1] - _GRID_DB[0])
 
 
-@lean_kernel
+@brief_kernel
 def _watch_errors(soft: np.ndarray, decided: np.ndarray, means: np.ndarray) -> tuple[float, bool]:
     """Σ |soft - decided|², and whether it varies more than steady noise would."""
     whole, total, has_changed = len(soft) // _PIECE * _PIECE, 0.0, False

@@ -86,7 +86,10 @@ class Cleaner:
 
     def end_segment(self) -> None:
         """Call this once the segment's last symbols have been shown to `schedule`."""
-        if self._buffer.end and self._done > self._next_check - self._window:
+        if (
+            self._buffer.end
+            and self._done > self._next_check - self.schedule.windows * self._window
+        ):
             self._check()
         self._buffer.end_segment()
         self._done = self._next_check = 0
@@ -96,12 +99,12 @@ class Cleaner:
         return bool(self._known.tones or self._known.resonances)
 
     def _check(self) -> None:
-        self._next_check = self._done + self._window
         if self.schedule.is_due(has_filter=self._known.resonances is not None):
             if self._is_filtering:  # the next window will be held anyway, so it can be included
                 self._must_search = True
             else:
                 self._search_up_to(self._done)
+        self._next_check = self._done + self.schedule.windows * self._window
 
     def _search_up_to(self, stop: int) -> None:
         count = self._search_samples if self._searches else stop
@@ -117,6 +120,7 @@ class Cleaner:
         if not self._next_check:
             self._done = self.skipped = first
             self._next_check = first + self._window
+            self.schedule.windows = 1
         return first, end
 
     def _passed_on(self) -> np.ndarray | None:

@@ -174,7 +174,7 @@ class EMCombiner:
             soft=soft,
             h=h,
             weights=model.weights[: self._channels].copy(),
-            covariance=noise_covariance(model.carried, model.gains, model.state, self._entries),
+            covariance=noise_covariance(model, self._entries),
             noise_variance=model.noise_variance,
             iterations=iterations,
         )

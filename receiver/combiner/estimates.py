@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.combiner.model import Model
 from receiver.combiner.result import Prior
-from receiver.kernels.jit import kernel
+from receiver.kernels.jit import brief_kernel
 from receiver.kernels.simd import COMPLEX_LANES
 
 _LEAST_IMAGE = 10**-4.5
@@ -20,7 +20,7 @@ def prior_of(model: Model, power: float, staggered_power: float = 0.0) -> Prior:
         h, covariance = centre_tap_bench(model, staggered_power)
         return Prior(h * math.sqrt(power), covariance)
     entries = model.entries
-    covariance = noise_covariance(model.carried, model.gains, model.state, entries)
+    covariance = noise_covariance(model, entries)
     return Prior(model.gains[entries] * math.sqrt(power), covariance, taps=model.taps)
 
 
@@ -29,9 +29,9 @@ def centre_tap_bench(model: Model, staggered_power: float = 0.0) -> tuple[np.nda
 
     For offset QPSK, `staggered_power` is the mean power of the filtered waveform.
     """
-    centre = model.centre_tap * model.width + np.arange(model.channels)
+    centre = model.centre_entries
     h, count = model.gains[centre], max(float(model.state["carried_count"][0]), 1.0)
-    covariance = noise_covariance(model.carried, model.gains, model.state, centre)
+    covariance = noise_covariance(model, centre)
     if model.constant:
         ones = model.carried[:, -1 - COMPLEX_LANES] / count
         leak = ones[centre] - h * ones[-1]
@@ -79,29 +79,35 @@ def _conjugate_share(model: Model) -> float:
     return float(weaker / stronger) if weaker > 0 else 0.0
 
 
-def probe_snr(model: Model, gain: complex, noise_variance: float) -> float:
-    """The SNR of the first channel alone, given its gain and noise variance under the model."""
-    entry, count = model.centre_tap * model.width, float(model.state["carried_count"][0])
-    energy = model.carried[-1, -1].real
+@brief_kernel
+def probe_snr(
+    sums: np.ndarray, state: np.ndarray, entry: int, gain: complex, noise_variance: float
+) -> float:
+    """The SNR of the first channel alone, given its entry of y, its gain and its noise."""
+    count, energy = state[0].carried_count, sums[-1, -1].real
     if not (noise_variance > 0 and energy > 0):
         return 0.0
-    if model.reference_share * count < 4 * model.unknowns:
+    if state[0].reference_share * count < 4 * state[0].unknowns:
         return abs(gain) ** 2 * energy / (count * noise_variance)
     # The model's gain has absorbed a leak, so ask the channel itself, which is noisier.
-    signal = abs(model.carried[entry, -1]) ** 2 / energy
-    return signal / max(model.carried[entry, entry].real - signal, 1e-9 * signal, 1e-300)
+    signal = abs(sums[entry, -1]) ** 2 / energy
+    return signal / max(sums[entry, entry].real - signal, 1e-9 * signal, 1e-300)
 
 
-@kernel
-def noise_covariance(
-    sums: np.ndarray, h: np.ndarray, state: np.ndarray, entries: np.ndarray
-) -> np.ndarray:
+def noise_covariance(model: Model, entries: np.ndarray) -> np.ndarray:
+    covariance = np.empty((len(entries), len(entries)), complex)
+    write_noise_covariance(model.carried, model.gains, model.state, entries, covariance)
+    return covariance
+
+
+@brief_kernel
+def write_noise_covariance(
+    sums: np.ndarray, h: np.ndarray, state: np.ndarray, entries: np.ndarray, covariance: np.ndarray
+) -> None:
     """Σ = R - c hᴴ - h cᴴ + U h hᴴ, between the given entries of y."""
-    covariance = np.empty((len(entries), len(entries)), np.complex128)
     s = len(h)
     scale = 1 / max(state[0].carried_count, 1.0)
     for row, i in enumerate(entries):
         for column, j in enumerate(entries):
             explained = (sums[i, s] - sums[s, s] * h[i]) * np.conj(h[j]) + h[i] * sums[s, j]
             covariance[row, column] = (sums[i, j] - explained) * scale
-    return covariance

@@ -97,6 +97,11 @@ class Model(NamedTuple):
         """Where in y the channels are, tap by tap, without the padding."""
         return (np.arange(self.taps)[:, None] * self.width + np.arange(self.channels)).ravel()
 
+    @property
+    def centre_entries(self) -> np.ndarray:
+        first = self.centre_tap * self.width
+        return np.arange(first, first + self.channels)
+
     def start_from(self, weights: np.ndarray, noise_variance: float) -> None:
         self.weights[:] = weights
         self.state["noise_variance"] = noise_variance

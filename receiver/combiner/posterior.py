@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.kernels import simd
-from receiver.kernels.jit import inlined, lean_kernel
+from receiver.kernels.jit import brief_kernel, inlined, lean_kernel
 from receiver.kernels.simd import (
     LANES,
     WIDE_LANES,
@@ -243,7 +243,7 @@ def decide(modulation: Modulation, soft: np.ndarray) -> np.ndarray:
     return points
 
 
-@lean_kernel
+@brief_kernel
 def _slice_axes(values: np.ndarray, top: float, levels: np.ndarray) -> None:
     limit, one, half = np.float32(top), np.float32(1), np.float32(0.5)
     for at in range(len(values)):

@@ -12,8 +12,13 @@ import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # These spare the compiler wrappers that are never called.
-_CALLED_FROM_PYTHON = {"nogil": True, "no_cfunc_wrapper": True}
+_CALLED_FROM_PYTHON: dict[str, Any] = {
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 _CALLED_FROM_KERNELS: dict[str, Any] = {
+    "error_model": "numpy",
     "forceinline": True,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -29,15 +34,20 @@ def lean_kernel(function: _Function) -> _Function:
     return _cached(function, _nrt=False)
 
 
+def brief_kernel(function: _Function) -> _Function:
+    """A lean kernel that keeps the GIL: it is done sooner than it could get the GIL back."""
+    return _cached(function, _nrt=False, nogil=False)
+
+
 def inlined(function: _Function) -> _Function:
     """Compile a helper into the kernels that call it."""
-    return cast(_Function, numba.njit(error_model="numpy", **_CALLED_FROM_KERNELS)(function))
+    return cast(_Function, numba.njit(**_CALLED_FROM_KERNELS)(function))
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
     # numba notices edits to a kernel's own file only, so the name carries a checksum of the rest.
     function.__qualname__ += f"_{_checksum(function.__module__, set()):08x}"
-    options |= {"error_model": "numpy", **_CALLED_FROM_PYTHON}
+    options = _CALLED_FROM_PYTHON | options
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable

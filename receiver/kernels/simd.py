@@ -77,6 +77,15 @@ def _emit_fold_to_complex(builder: Any, real: Any, imaginary: Any) -> Any:
     return builder.fadd(*(shuffled(builder, each, real, imaginary) for each in orders))
 
 
+def _emit_neighbour_sums(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(*(shuffled(builder, range(at, 2 * a.type.count, 2), a, b) for at in (0, 1)))
+
+
+def reordering(order: Callable[[int], int]) -> Any:
+    """A function of a wide vector, whose lane n is the vector's lane order(n)."""
+    return lanewise(lambda builder, a: shuffled(builder, [*map(order, lanes_of(a))], a), 1, WIDE)
+
+
 splat, splat_wide, splat_native = (
     lanewise(lambda builder, a: a, 1, least) for least in (NARROW, WIDE, _NATIVE)
 )
@@ -99,10 +108,8 @@ choose = lanewise(_emit_choose, 3)
 """choose(test, a, b) is `a` where test < 0, and `b` elsewhere."""
 power_of_two = lanewise(_emit_power_of_two, 1)
 """Of whole numbers from -126 to 127."""
-interleave_halves = lanewise(
-    lambda builder, a: shuffled(builder, [n // 2 + n % 2 * LANES for n in lanes_of(a)], a), 1, WIDE
-)
-"""The lanes of a wide vector's two halves, by turns."""
+neighbour_sums = lanewise(_emit_neighbour_sums, 2)
+"""The sum of each two neighbouring lanes of the first vector, and then of the second."""
 fold_to_complex = lanewise(_emit_fold_to_complex, 2)
 """Complex numbers: the first argument's two halves added, plus j times the second's."""
 
@@ -173,6 +180,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.none(array, types.intp, vector), generate) if is_valid else None
 
 
+@intrinsic
+def store_halves(typing: Any, array: Any, first: Any, second: Any, vector: Any) -> Any:
+    """The inverse of `load_wide_halves`. Given one place twice, it keeps the first half."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for index, lane in (values[2], LANES), (values[1], 0):
+            half = shuffled(builder, range(lane, lane + LANES), values[3])
+            place = codegen.address(context, builder, array, values[0], index)
+            builder.store(half, builder.bitcast(place, half.type.as_pointer()), align=4)
+
+    is_valid = codegen.is_contiguous(array, *_STORED_TYPES) and vector == WIDE
+    return (types.none(array, types.intp, types.intp, vector), generate) if is_valid else None
+
+
 def _prefetcher(to_write: bool) -> Any:
     def typed(typing: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -198,17 +219,6 @@ def narrowed(typing: Any, vector: Any) -> Any:
         return codegen.halved(builder, values[0], builder.fadd, LANES)
 
     return NARROW(vector), generate
-
-
-@intrinsic
-def neighbour_sums(typing: Any, vector: Any) -> Any:
-    """The sum of each two neighbouring lanes of a wide vector."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        swapped = shuffled(builder, [lane ^ 1 for lane in range(WIDE_LANES)], *values)
-        return shuffled(builder, range(0, WIDE_LANES, 2), builder.fadd(swapped, *values))
-
-    return NARROW(WIDE), generate
 
 
 @intrinsic

@@ -54,6 +54,8 @@ class Pipeline:
         self._channel_numbers = [column + 1 for column in columns]
         channels = max(4, len(columns))
         self._piece_samples = _BASEBAND_VALUES // channels * self._front_end.decimation
+        self._works_ahead = tally.mode == "symbols" and source.total_samples is None
+        """It shortens the delay, which matters only for a live source."""
         self._read_samples = self._dropped_samples = 0
         self._in_segment = self._is_closing = False
         self._segment_time_s: float | None = None
@@ -73,7 +75,7 @@ class Pipeline:
                 yield blocks
                 if ended:
                     return
-                if self._queue.empty() and self._tally.mode == "symbols":
+                if self._works_ahead and self._queue.empty():
                     self._decoder.work_ahead()
         except (Exception, KeyboardInterrupt) as error:
             self._fail(error)

@@ -14,10 +14,8 @@ from receiver.kernels.simd import (
     COMPLEX_LANES,
     LANES,
     WIDE_LANES,
-    broadcast,
     broadcast_two,
     fma,
-    load,
     load_wide,
     narrowed,
     store,
@@ -26,10 +24,20 @@ from receiver.sync.history import History
 
 _PHASES = 512
 """Instants are rounded to this many a sample: an error about 70 dB down."""
+_PHASE_STEPS = 1 << 32
+"""Instants are counted in whole numbers, this many to a phase."""
 _PIECE_ROWS = 144
 """A stride at half-symbol spacing, with the most taps, fits in one piece."""
 _SPACING_MARGIN = 1.1
 """Room in the scratch space for a clock that runs slow."""
+
+_Four = tuple[simd.Vector, ...]
+_interleave = simd.reordering(lambda n: n // 2 + n % 2 * LANES)
+"""The lanes of a wide vector's two halves, by turns."""
+_interleave_swapped = simd.reordering(lambda n: (n // 2 ^ 1) + n % 2 * LANES)
+"""The same with real and imaginary parts exchanged."""
+_pair_lanes = simd.reordering(lambda n: n - n % 4 + (0, 2, 1, 3)[n % 4])
+"""Of each two complex numbers, the real parts and then the imaginary parts."""
 
 
 class Resampler(NamedTuple):
@@ -56,7 +64,7 @@ def new_resampler(
     times = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
     length = math.ceil(_PIECE_ROWS * longest_spacing * _SPACING_MARGIN) + 2 * half + 2 * LANES
     filters = pulse(times).astype(np.float32)
-    zeros = math.ceil(3 * longest_spacing * _SPACING_MARGIN) + 3
+    zeros = math.ceil(3 * longest_spacing * _SPACING_MARGIN) + 5
     paired_bank = simd.aligned_zeros(_PHASES, 4 * simd.padded(half), dtype=np.float32)
     paired_bank[:, : 4 * half] = np.repeat(filters, 2, axis=1)
     return Resampler(
@@ -112,6 +120,8 @@ def resample_into(
         length = int(start + (count - 1) * spacing) + taps + 2
         first_phase_rad = phase_rad + (first - fraction) * carrier_step_rad
         _write_phasors(resampler.phasors, length, -first_phase_rad, -carrier_step_rad)
+        for at in range(0, 2 * length, WIDE_LANES):
+            store(resampler.phasors, at, _pair_lanes(load_wide(resampler.phasors, at)))
         source = direction * (whole + first) - origin
         for column in range(0, 2 * samples.shape[1], LANES):
             _derotate(resampler, samples, source, direction, column, length)
@@ -147,14 +157,15 @@ def resample_combined(
     for at in range(0, 2 * length, WIDE_LANES):
         undo = conjugate_factors(load_wide(resampler.phasors, at))
         store(z, at, add_product(simd.splat(0), load_wide(z, at), undo))
-    size = bank.shape[1]
+    size, time, step = bank.shape[1], _in_steps(fraction), _in_steps(spacing)
+    lines = int(COMPLEX_LANES * spacing * width / LANES) + 1
     for row in range(0, count, COMPLEX_LANES):
-        for at in range(int(row * spacing) // 2, int((row + COMPLEX_LANES) * spacing) // 2):
-            simd.prefetch(samples, upcoming + 4 * at * width)
-        z_a, bank_a = _place(fraction + row * spacing, 2, size)
-        z_b, bank_b = _place(fraction + (row + 1) * spacing, 2, size)
-        z_c, bank_c = _place(fraction + (row + 2) * spacing, 2, size)
-        z_d, bank_d = _place(fraction + (row + 3) * spacing, 2, size)
+        z_a, bank_a = _place(time + row * step, 2, size)
+        z_b, bank_b = _place(time + (row + 1) * step, 2, size)
+        z_c, bank_c = _place(time + (row + 2) * step, 2, size)
+        z_d, bank_d = _place(time + (row + 3) * step, 2, size)
+        for line in range(lines):
+            simd.prefetch(samples, upcoming + z_a * width + line * WIDE_LANES)
         a = b = c = d = simd.splat_wide(0)
         for at in range(0, size, WIDE_LANES):
             a = fma(load_wide(z, z_a + at), load_wide(bank, bank_a + at), a)
@@ -189,24 +200,33 @@ def _derotate(
     scratch, phasors, width = resampler.scratch, resampler.phasors, 2 * samples.shape[1]
     start = min(max(-first if direction > 0 else first - len(samples) + 1, 0), length)
     stop = min(max(len(samples) - first if direction > 0 else first + 1, start), length)
-    for n in range(start):
-        store(scratch, n * LANES, simd.splat(0))
-    for n in range(start, stop):
-        at = (first + direction * n) * width + column
-        simd.prefetch(samples, at + direction * length * width)  # for the next piece
-        x = load(samples, at)
-        crossed = simd.swap_pairs(x) * simd.pairs(-1, 1) * broadcast(phasors, 2 * n + 1)
-        store(scratch, n * LANES, fma(x, broadcast(phasors, 2 * n), crossed))
-    for n in range(stop, length):
-        store(scratch, n * LANES, simd.splat(0))
-    for at in range(0, length * LANES, WIDE_LANES):
-        store(scratch, at, simd.interleave_halves(load_wide(scratch, at)))
+    step, signs = direction * width, _pair_lanes(simd.pairs(simd.splat_wide(-1), 1))
+    for n in range(start - start % 2, stop if stop > start else 0, 2):
+        at, is_first, is_last = first * width + column + n * step, n < start, n + 1 == stop
+        simd.prefetch(samples, at + length * step)  # for the next piece
+        x = simd.load_wide_halves(samples, at + is_first * step, at + (not is_last) * step)
+        crossed = _interleave_swapped(x) * signs * broadcast_two(phasors, 2 * n + 2)
+        store(scratch, n * LANES, fma(_interleave(x), broadcast_two(phasors, 2 * n), crossed))
+    _silence(scratch, 0, start)
+    _silence(scratch, stop, length)
 
 
 @inlined
-def _place(time: float, sample_size: int, filter_size: int) -> tuple[int, int]:
+def _silence(scratch: np.ndarray, start: int, stop: int) -> None:
+    for n in range(start, stop):
+        at, kept = n // 2 * WIDE_LANES, simd.pairs(n % 2, 1 - n % 2)
+        store(scratch, at, simd.choose(0 - kept, load_wide(scratch, at), 0))
+
+
+@inlined
+def _in_steps(time: float) -> int:
+    return int(time * _PHASES * _PHASE_STEPS)
+
+
+@inlined
+def _place(steps: int, sample_size: int, filter_size: int) -> tuple[int, int]:
     """Where the first sample of a row is in the scratch, and where its filter is in the bank."""
-    phase = int(time * _PHASES + 0.5)
+    phase = (steps + _PHASE_STEPS // 2) // _PHASE_STEPS
     return phase // _PHASES * sample_size, phase % _PHASES * filter_size
 
 
@@ -217,20 +237,38 @@ def _filter(
     """Four rows at a time, over the samples that any of them needs, so that they share loads."""
     bank, x, width, last = resampler.bank, resampler.scratch, 2 * rows.shape[1], len(rows) - 1
     size, zeros = bank.shape[1], bank.shape[1] - resampler.taps
+    first, step = _in_steps(start), _in_steps(spacing)
     for row in range(0, len(rows), 4):
         row_b, row_c, row_d = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        x_a, bank_a = _place(start + row * spacing, 1, size)
-        x_b, bank_b = _place(start + row_b * spacing, 1, size)
-        x_c, bank_c = _place(start + row_c * spacing, 1, size)
-        x_d, bank_d = _place(start + row_d * spacing, 1, size)
-        a = b = c = d = simd.splat_wide(0)
-        for n in range(x_a - x_a % 2, x_d + resampler.taps, 2):
-            two_samples = load_wide(x, n * LANES)
-            a = fma(two_samples, broadcast_two(bank, bank_a + zeros + n - x_a), a)
-            b = fma(two_samples, broadcast_two(bank, bank_b + zeros + n - x_b), b)
-            c = fma(two_samples, broadcast_two(bank, bank_c + zeros + n - x_c), c)
-            d = fma(two_samples, broadcast_two(bank, bank_d + zeros + n - x_d), d)
-        store(rows, row * width + column, simd.neighbour_sums(a))
-        store(rows, row_b * width + column, simd.neighbour_sums(b))
-        store(rows, row_c * width + column, simd.neighbour_sums(c))
-        store(rows, row_d * width + column, simd.neighbour_sums(d))
+        x_a, bank_a = _place(first + row * step, 1, size)
+        x_b, bank_b = _place(first + row_b * step, 1, size)
+        x_c, bank_c = _place(first + row_c * step, 1, size)
+        x_d, bank_d = _place(first + row_d * step, 1, size)
+        taps_at = (
+            bank_a + zeros - x_a,
+            bank_b + zeros - x_b,
+            bank_c + zeros - x_c,
+            bank_d + zeros - x_d,
+        )
+        zero = simd.splat_wide(0)
+        sums = others = zero, zero, zero, zero  # two sets, so that no sum waits for the last
+        for n in range(x_a - x_a % 2, x_d + resampler.taps, 4):
+            sums = _add_two_samples(sums, x, bank, taps_at, n)
+            others = _add_two_samples(others, x, bank, taps_at, n + 2)
+        early = simd.neighbour_sums(sums[0] + others[0], sums[1] + others[1])
+        late = simd.neighbour_sums(sums[2] + others[2], sums[3] + others[3])
+        simd.store_halves(rows, row_c * width + column, row_d * width + column, late)
+        simd.store_halves(rows, row * width + column, row_b * width + column, early)
+
+
+@inlined
+def _add_two_samples(
+    sums: _Four, x: np.ndarray, bank: np.ndarray, taps_at: tuple[int, ...], n: int
+) -> _Four:
+    two_samples = load_wide(x, n * LANES)
+    return (
+        fma(two_samples, broadcast_two(bank, taps_at[0] + n), sums[0]),
+        fma(two_samples, broadcast_two(bank, taps_at[1] + n), sums[1]),
+        fma(two_samples, broadcast_two(bank, taps_at[2] + n), sums[2]),
+        fma(two_samples, broadcast_two(bank, taps_at[3] + n), sums[3]),
+    )

@@ -14,6 +14,7 @@ from receiver.sync import residuals
 from receiver.sync.history import History
 from receiver.sync.link import Link
 from receiver.sync.track.clock_loop import MOST_CLOCK_ERROR
+from receiver.sync.track.steady_runs import Limits
 from receiver.sync.track.tracker import Tracker
 
 _REVIEW_SYMBOLS = 4096
@@ -22,8 +23,8 @@ _TAP_PENALTY = 0.002
 """The share of the noise that a tap must remove: about 0.01 dB."""
 _OVERFIT = 2.5
 """An unknown seems to remove about one symbol's noise, and truly adds as much; with a margin."""
-_FIRST_REVIEWS, _REVIEW_INTERVAL = (4096, 16384, 65536), 1 << 21
-"""In symbols of a lock. The interval keeps the reviews to about 1 % of the work."""
+_FIRST_REVIEWS, _REVIEW_INTERVAL = (4096, 16384, 65536), 1 << 23
+"""In symbols of a lock. The interval keeps the reviews to under 1 % of the work."""
 _WORSENING = 1.2
 """The noise estimate of a steady bench never rises by this ratio, so that prompts a review."""
 _LEAST_UNLEARNT = 1024
@@ -58,30 +59,34 @@ class StructureSelector:
 
     def __init__(self, link: Link, tracker: Tracker) -> None:
         self._link, self._tracker = link, tracker
-        self._due_symbols = _FIRST_REVIEWS[0]
-        self._last_variance, self._last_unlearnt = tracker.model.noise_variance, 0
+        self.limits = self._limits_from_now(_FIRST_REVIEWS[0])
+        """A review is due at the first, and is brought forward beyond the others."""
 
     @property
     def symbols_to_keep(self) -> float:
         """How many of the latest symbols the next review will go over."""
         reach = _REVIEW_SYMBOLS * (1 + 3 * MOST_CLOCK_ERROR)
-        return max(0, self._tracker.symbols + reach - self._due_symbols)
+        return max(0, self._tracker.symbols + reach - self.limits.symbols)
 
     def review_if_due(self, history: History) -> None:
-        tracker, symbols = self._tracker, self._tracker.symbols
+        tracker, symbols, limits = self._tracker, self._tracker.symbols, self.limits
         if (
-            tracker.model.noise_variance > _WORSENING * self._last_variance
-            or tracker.unlearnt_symbols > 2 * self._last_unlearnt + _LEAST_UNLEARNT
+            tracker.model.noise_variance > limits.noise_variance
+            or tracker.unlearnt_symbols > limits.unlearnt_symbols
         ):
-            self._due_symbols = min(self._due_symbols, symbols + 2 * _REVIEW_SYMBOLS)
-        if symbols < self._due_symbols:
+            self.limits = limits._replace(
+                symbols=min(limits.symbols, symbols + 2 * _REVIEW_SYMBOLS)
+            )
+        if symbols < self.limits.symbols:
             return
         if tracker.is_confirmed:
             self._review(history)
-        self._last_variance = tracker.model.noise_variance
-        self._last_unlearnt = tracker.unlearnt_symbols
         later = [review for review in _FIRST_REVIEWS if review > symbols + 2 * _REVIEW_SYMBOLS]
-        self._due_symbols = later[0] if later else symbols + _REVIEW_INTERVAL
+        self.limits = self._limits_from_now(later[0] if later else symbols + _REVIEW_INTERVAL)
+
+    def _limits_from_now(self, due_symbols: int) -> Limits:
+        variance, unlearnt = self._tracker.model.noise_variance, self._tracker.unlearnt_symbols
+        return Limits(due_symbols, _WORSENING * variance, 2 * unlearnt + _LEAST_UNLEARNT)
 
     def _review(self, history: History) -> None:
         link, tracker, present = self._link, self._tracker, self._tracker.model.structure

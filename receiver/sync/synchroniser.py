@@ -173,14 +173,29 @@ class Synchroniser:
             is_close = is_last or history.end > tracker.samples_expected(count)
             if not (is_close and tracker.work_ahead(history, count, self.keep_vectors)):
                 return False
-        self._output_runs(state.tail, tracker.advance(history, count, self.keep_vectors))
-        if tracker.is_lost:
-            self._unlock(state, tracker.release_confirmed())
+        if runs := self._steady_runs(state, count):
+            self._output_runs(state.tail, runs)
         else:
+            self._output_runs(state.tail, tracker.advance(history, count, self.keep_vectors))
+            if tracker.is_lost:
+                self._unlock(state, tracker.release_confirmed())
+                return True
             state.selector.review_if_due(history)
-            kept = (state.selector.symbols_to_keep + _MARGIN_SYMBOLS) * self._link.period
-            history.forget_before(self._output_end - kept)
+        kept = (state.selector.symbols_to_keep + _MARGIN_SYMBOLS) * self._link.period
+        history.forget_before(self._output_end - kept)
         return True
+
+    def _steady_runs(self, state: _Tracking, count: int) -> list[Run]:
+        """They must all have the same length."""
+        block, done = self._block_symbols, state.symbols_before + state.tracker.symbols
+        if (
+            self.keep_vectors
+            or count != min(block, _LONGEST_RUN_SYMBOLS)
+            or block % count
+            or done % count
+        ):
+            return []
+        return state.tracker.advance_steadily(self._history, count, state.selector.limits)
 
     def _next_run_symbols(self, state: _Tracking) -> int:
         block, done = self._block_symbols, state.symbols_before + state.tracker.symbols

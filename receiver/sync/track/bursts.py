@@ -23,7 +23,7 @@ _MOST_NOISE, _MOST_BPSK_QPSK_NOISE = 0.45, 1.0
 """Over the signal's power. In more noise the constellation cannot be told from noise alone."""
 _LEAST_POWER, _POWER_GROUPS = 0.45, 4
 """Noise adds power. Under this share of the signal's, over a few groups, the signal has gone."""
-CHECK_SYMBOLS = 512
+_CHECK_SYMBOLS = 512
 """Enough to show a constellation at the highest level, and to fit the weights again."""
 _ITERATIONS = 6
 """Enough to show how far the weights would move."""
@@ -77,6 +77,32 @@ def detect_in_burst(
         noise, state.burst_symbols = variance, GROUP
     energy, evidence = expect(alphabet, noise, soft, GROUP, means)
     return energy, evidence, variance / noise
+
+
+class BurstCheck:
+    """Looks once in each burst that lasts, and again each time that its length has doubled."""
+
+    def __init__(self, alphabet: Alphabet) -> None:
+        self._alphabet = alphabet
+        self._pieces: list[np.ndarray] = []
+        self._length = self._due_length = 0
+
+    def forget(self) -> None:
+        self._pieces.clear()
+
+    def fails(self, model: Model, vectors: np.ndarray, length: int, is_usable: bool) -> bool:
+        """Takes the latest symbol vectors of a burst that is now `length` symbols long."""
+        pieces = self._pieces
+        if length != self._length + len(vectors):
+            pieces.clear()
+            self._due_length = 0
+        self._length = length
+        if length > self._due_length and is_usable:
+            pieces.append(vectors.copy())
+        if sum(map(len, pieces)) < _CHECK_SYMBOLS or model.state["frozen"]:
+            return False
+        vectors, self._pieces, self._due_length = np.concatenate(pieces), [], 2 * length
+        return not is_only_noise(model, self._alphabet, vectors)
 
 
 def is_only_noise(model: Model, alphabet: Alphabet, vectors: np.ndarray) -> bool:

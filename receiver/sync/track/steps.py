@@ -41,8 +41,10 @@ _GRID_INFORMATION = 0.5
 """Below this efficiency, noise begins to hide QAM's grid."""
 _SAFE_GAIN_ERROR = 0.06
 """The RMS error of the gain at which decisions still correct it."""
-_STEADY_SYMBOLS, _STEADY_RATE, _LEARNING_INTERVAL = 16384, 1.3, 4
+STEADY_SYMBOLS, _STEADY_RATE = 16384, 1.3
 """After this long at that adaptation rate or less, the EM learns from one step in four."""
+_LONG_STEADY_SYMBOLS = 1 << 18
+"""After this long, from one in eight, which still gives the longest usual block new estimates."""
 _MOST_UNRELIABLE_SHARE = 0.125
 """Chance leaves a steady step with fewer unreliable symbols than this."""
 
@@ -75,8 +77,9 @@ def run_track(
         if state.whole + state.fraction + count * track.longest_period > limit:
             break
         step_sent = sent[done : done + count]
-        is_steady = state.steady_symbols >= _STEADY_SYMBOLS and not state.follows_gain
-        skips = is_steady and state.steady_symbols // LONGEST_STEP % _LEARNING_INTERVAL > 0
+        is_steady = state.steady_symbols >= STEADY_SYMBOLS and not state.follows_gain
+        interval = 4 if state.steady_symbols < _LONG_STEADY_SYMBOLS else 8
+        skips = is_steady and state.steady_symbols // LONGEST_STEP % interval > 0
         _run_loops(
             track, model, alphabet, matched_filter, samples, origin, step_sent, count,
             is_steady, skips, len(vectors) > 0,

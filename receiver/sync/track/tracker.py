@@ -16,7 +16,8 @@ from receiver.sync.state import Fading, SyncState
 from receiver.sync.track import bursts, lock
 from receiver.sync.track.carrier_loops import GROUP, new_loops, scores_of
 from receiver.sync.track.clock_loop import MOST_CLOCK_ERROR
-from receiver.sync.track.steps import LONGEST_STEP, run_track
+from receiver.sync.track.steady_runs import Limits, new_results, run_while_steady, runs_of
+from receiver.sync.track.steps import LONGEST_STEP, STEADY_SYMBOLS, run_track
 from receiver.sync.track.track import GROUP_RECORD, STATE, STRIDE, Track
 
 _SAFE_ERROR_RAD, _SAFE_DENSE_ERROR_RAD, _SAFE_TRAINED_ERROR_RAD = (0.25, 0.12), 0.06, 0.3
@@ -25,7 +26,7 @@ _LEAST_VARIANCE = 0.075
 """Over the points' spacing squared. It gives an SER of about 0.02."""
 _TRAINED_VARIANCE = 0.25
 """Over the signal's power. Known points confirm a lock in this much noise, and so in a burst."""
-_NOTHING_SENT = np.empty(0, np.complex64)
+_NOTHING_SENT, _NO_VECTORS = np.empty(0, np.complex64), np.empty((0, 0), np.complex64)
 UNRELIABLE = "some symbols are unreliable: the lock was held through a disturbance"
 
 
@@ -50,8 +51,7 @@ class Tracker:
         self._state = np.zeros(1, STATE)
         self._loops = new_loops(sync_state.loop_scores)
         self._burst_metrics = np.zeros(bursts.LEVELS)
-        self._burst_vectors: list[np.ndarray] = []
-        self._burst_length = self._next_burst_check = 0
+        self._burst_check = bursts.BurstCheck(link.alphabet)
         self._held: list[Run] = []
         self._partial: _PartialRun | None = None
         state = self._now = self._state[0]
@@ -84,7 +84,8 @@ class Tracker:
         least_variance = _LEAST_VARIANCE * link.modulation.spacing**2 * link.alphabet.dimensions / 2
         if self._pilots:
             least_variance = _TRAINED_VARIANCE * link.modulation.power
-        self.model, self._burst_vectors = model, []
+        self.model, self._centre = model, model.centre_entries
+        self._burst_check.forget()
         self._now["steady_symbols"] = 0
         by_tap = model.entries.reshape(model.taps, -1)
         self._entries = by_tap[:: self._direction].ravel()
@@ -166,6 +167,35 @@ class Tracker:
         """Work through at least `count` more symbols, and return those that are confirmed."""
         return self._close(self._fill(history, count, keep_vectors, limit=math.inf))
 
+    def advance_steadily(self, history: History, count: int, limits: Limits) -> list[Run]:
+        """What `advance` would give again and again, in one call, for as long as all is steady.
+
+        A run in which something happens is left for `advance` to close.
+        """
+        now, model, run_length = self._now, self.model, count * self._track.longest_period
+        last_start = history.end - self._reach - run_length
+        runs = int((last_start - self.position) // (count * self._period)) + 1
+        is_busy = self._partial or self._held or self._pilots or now["follows_gain"]
+        if runs < 1 or count % GROUP or is_busy or now["steady_symbols"] < STEADY_SYMBOLS:
+            return []
+        results, status = new_results(runs, count, model), model.status.tolist()
+        closed, done, in_burst = run_while_steady(
+            self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
+            history.origin, last_start, limits, self._centre, _NO_VECTORS, results,
+        )  # fmt: skip
+        found = runs_of(results, closed, self.position, model.taps, status)
+        if found:
+            self.position, self._period = (
+                float(results.figures[closed - 1, 0]),
+                found[-1].estimates.period,
+            )
+            self.symbols += closed * count
+        if done:
+            self._partial = _PartialRun(_NOTHING_SENT, results.soft[closed], _NO_VECTORS, done)
+        if in_burst:
+            self._check_burst(in_burst)
+        return found
+
     def soft_points(self, history: History, count: int) -> np.ndarray:
         """Of the next `count` symbols, or of those before the lock is lost, confirmed or not."""
         partial = self._fill(history, count, keep_vectors=False, limit=math.inf)
@@ -227,22 +257,12 @@ class Tracker:
             partial.filled += done
             if not in_burst:
                 return partial
-            self._check_burst(self._track.vectors[:in_burst].copy())
+            self._check_burst(in_burst)
 
-    def _check_burst(self, vectors: np.ndarray) -> None:
-        """Once in each burst that lasts, and again each time that its length has doubled."""
-        now, pieces = self._now, self._burst_vectors
-        if now["burst_symbols"] != self._burst_length + len(vectors):
-            pieces.clear()
-            self._next_burst_check = 0
-        self._burst_length = int(now["burst_symbols"])
-        if self._burst_length > self._next_burst_check and now["learns"]:
-            pieces.append(vectors)
-        if sum(map(len, pieces)) >= bursts.CHECK_SYMBOLS and not self.model.state["frozen"]:
-            if not bursts.is_only_noise(self.model, self._link.alphabet, np.concatenate(pieces)):
-                now["is_lost"] = True
-            pieces.clear()
-            self._next_burst_check = 2 * self._burst_length
+    def _check_burst(self, count: int) -> None:
+        now, vectors = self._now, self._track.vectors[:count]
+        if self._burst_check.fails(self.model, vectors, int(now["burst_symbols"]), now["learns"]):
+            now["is_lost"] = True
 
     def _new_partial_run(self, count: int, keep_vectors: bool) -> _PartialRun:
         self._now["unreliable_symbols"] = self._now["summed_noise"] = 0
@@ -293,7 +313,8 @@ class Tracker:
             h=h,
             weights=model.weights[self._entries],
             covariance=covariance,
-            probe_snr=fade * probe_snr(model, h[0], covariance[0, 0].real),
+            probe_snr=fade
+            * probe_snr(model.carried, model.state, self._centre[0], h[0], covariance[0, 0].real),
             image_ratio=None if self._link.is_staggered else image_ratio(model),
             offset=model.offset,
             reference_share=model.reference_share,
