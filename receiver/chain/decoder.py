@@ -19,6 +19,7 @@ from receiver.data import reader_for
 from receiver.data.pattern import pattern_named
 from receiver.frontend import Baseband
 from receiver.frontend.design import decimation_factors
+from receiver.kernels.output_buffer import Allocate, new_bytes
 from receiver.link.block import Block
 from receiver.link.settings import Settings
 from receiver.sync.link import Link
@@ -29,7 +30,14 @@ from receiver.sync.synchroniser import Synchroniser
 class Decoder:
     """Cleans, synchronises, combines, cuts into blocks, and reads patterns or frames."""
 
-    def __init__(self, settings: Settings, channel_count: int, *, prior: Prior | None = None):
+    def __init__(
+        self,
+        settings: Settings,
+        channel_count: int,
+        allocate: Allocate = new_bytes,
+        *,
+        prior: Prior | None = None,
+    ) -> None:
         self.keep_vectors = False
         """Whether blocks get their `vectors`."""
         roles = settings.roles(channel_count)
@@ -39,7 +47,7 @@ class Decoder:
         link = Link(settings, roles, decimation, len(pattern) if pattern else np.inf)
         signals, references = len(roles.signal), len(roles.reference)
         power = link.modulation.power
-        self._cleaner = Cleaner(settings, roles, link.period) if settings.clean else None
+        self._cleaner = Cleaner(settings, roles, link.period, allocate) if settings.clean else None
         self._ambiguities = pattern.ambiguities() if pattern else ()
         self._reader = reader_for(settings, pattern)
         self._start(

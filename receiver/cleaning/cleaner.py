@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from receiver.cleaning.buffer import SampleBuffer
-from receiver.cleaning.delays import LONGEST_DELAY_SYMBOLS, aligned
+from receiver.cleaning.delays import LONGEST_DELAY_SYMBOLS, aligned, copy_aligned
 from receiver.cleaning.lines import Band
 from receiver.cleaning.report import Findings, findings_of
 from receiver.cleaning.resonances import FINEST_CELLS
 from receiver.cleaning.schedule import SearchSchedule
 from receiver.cleaning.search import FEWEST_SAMPLES, Impairments, Search
 from receiver.cleaning.tones import Tone, cancel_tones
+from receiver.kernels.output_buffer import Allocate, OutputBuffer, new_bytes
 from receiver.kernels.simd import padded
 from receiver.link.channels import Roles
 from receiver.link.modulation import modulation_named
@@ -35,7 +36,9 @@ class Cleaner:
     Each piece must be decoded, and shown to `schedule`, before the next is asked for.
     """
 
-    def __init__(self, settings: Settings, roles: Roles, period: float) -> None:
+    def __init__(
+        self, settings: Settings, roles: Roles, period: float, allocate: Allocate = new_bytes
+    ) -> None:
         self._channels = channels = len(roles.columns)
         modulation, rate_hz = modulation_named(settings.modulation), settings.symbol_rate_hz
         band = Band(1 / period, (band_edge(settings) + _CARRIER_MARGIN) / period)
@@ -48,6 +51,7 @@ class Cleaner:
         self._lookahead = round((FINEST_CELLS + LONGEST_DELAY_SYMBOLS + 1) * period)
         self._margin = round(FINEST_CELLS * period)
         self._buffer = SampleBuffer(self._search_samples + 2 * self._window)
+        self._output = OutputBuffer(padded(channels), allocate)
         self._known = Impairments(np.zeros(padded(channels), int), np.full(channels, np.nan))
         self._settings, self._period = settings, period
         self._searches = self._done = self._next_check = 0
@@ -159,7 +163,12 @@ class Cleaner:
 
     def _aligned(self, start: int, stop: int) -> np.ndarray:
         """A copy. Samples from before the segment, which a new shift may ask for, are zeros."""
-        shifts = self._known.shifts
-        low = start + shifts.min()
-        samples = self._buffer.between(max(low, 0), stop + shifts.max())
-        return aligned(np.pad(samples, ((-low, 0), (0, 0))) if low < 0 else samples, shifts)
+        shifts, count = self._known.shifts.tolist(), stop - start
+        low = start + min(shifts)
+        samples = self._buffer.between(max(low, 0), stop + max(shifts))
+        if low < 0:
+            samples = np.pad(samples, ((-low, 0), (0, 0)))
+        room = self._output.with_room_for(count)[:count]
+        copy_aligned(samples, self._known.shifts, min(shifts), room)
+        self._output.filled = count
+        return self._output.take(count)

@@ -50,20 +50,21 @@ def measure_delays(periodogram: Periodogram, edge: float, period: float, first: 
 
 def aligned(samples: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Column c is advanced by shifts[c]. Only the rows that every column has are returned."""
-    starts = shifts - shifts.min()
-    output = np.empty((max(len(samples) - starts.max(), 0), len(shifts)), np.complex64)
-    _copy_columns(samples, starts, output)
+    output = np.empty((max(len(samples) - np.ptp(shifts), 0), len(shifts)), np.complex64)
+    copy_aligned(samples, shifts, int(shifts.min()), output)
     return output
 
 
 @lean_kernel
-def _copy_columns(samples: np.ndarray, starts: np.ndarray, output: np.ndarray) -> None:
-    step = 2 * len(starts)
+def copy_aligned(samples: np.ndarray, shifts: np.ndarray, least: int, output: np.ndarray) -> None:
+    step = 2 * len(shifts)
     for lane in range(0, step, simd.LANES):
-        a, b, c, d = starts[lane // 2 : lane // 2 + simd.COMPLEX_LANES]
+        a, b, c, d = shifts[lane // 2 : lane // 2 + simd.COMPLEX_LANES]
+        a, b, c, d = a - least, b - least, c - least, d - least
         columns = simd.load(_COLUMN_OF_LANE, 0)
         for at in range(lane, len(output) * step, step):
             simd.prefetch(samples, at + _FETCHED_ROWS * step)
+            simd.prefetch_to_write(output, at + _FETCHED_ROWS * step)
             row = simd.load(samples, at + a * step)
             row = simd.choose(columns - 0.5, row, simd.load(samples, at + b * step))
             row = simd.choose(columns - 1.5, row, simd.load(samples, at + c * step))

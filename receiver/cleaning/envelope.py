@@ -14,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 
 from receiver.combiner.products import sum_outer
 from receiver.kernels import simd
-from receiver.kernels.jit import inlined, lean_kernel
+from receiver.kernels.jit import brief_kernel, inlined, lean_kernel
 
 INTERVALS = 128
 TERMS = 20
@@ -86,7 +86,7 @@ def new_envelope(channels: int) -> Envelope:
     )
 
 
-@lean_kernel
+@brief_kernel
 def fit_envelope(means: np.ndarray, basis: Basis, known: np.ndarray, fit: Envelope) -> Powers:
     """`means` are those of each interval, and `known` the tone's amplitudes so far, or none."""
     terms, white, along, channels = fit.terms, fit.white, fit.along, len(fit.amplitudes)

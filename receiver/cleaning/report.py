@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from receiver.cleaning.search import Impairments
 from receiver.link.block import Block
 from receiver.link.settings import Settings
@@ -17,8 +15,10 @@ _LEAK_SYMBOL_RATES = 1e-3
 
 class FoundTone(NamedTuple):
     frequency_hz: float
-    powers: list[float]
-    """On each channel, in the units of the baseband."""
+    first_power: float
+    highest_power: float
+    """On the first channel and on any, in the units of the baseband."""
+    shares: list[float]
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,11 @@ class Findings:
                 abs(nearest.frequency_hz - carrier_hz)
                 < _LEAK_SYMBOL_RATES * settings.symbol_rate_hz
             ):
-                block.carrier_leak_db = level_db(nearest.powers[0])
+                block.carrier_leak_db = level_db(nearest.first_power)
                 tones.remove(nearest)
         block.tones = [
-            {
-                "frequency_hz": frequency_hz,
-                "level_db": level_db(max(powers)),
-                "shares": [round(each / sum(powers), 4) for each in powers],
-            }
-            for frequency_hz, powers in tones
+            {"frequency_hz": frequency_hz, "level_db": level_db(highest), "shares": shares.copy()}
+            for frequency_hz, _, highest, shares in tones
         ]
 
 
@@ -67,13 +63,14 @@ def findings_of(known: Impairments, settings: Settings, period: float) -> Findin
     def in_input_hz(frequency: float) -> float:
         return settings.carrier_hz + float(frequency) * (-rate_hz if settings.invert else rate_hz)
 
-    tones = tuple(
-        FoundTone(in_input_hz(tone.frequency), (np.abs(tone.amplitudes) ** 2).tolist())
-        for tone in known.tones
-        if tone.amplitudes is not None and tone.amplitudes.any() and not tone.absent_windows
-    )
-    delays_s = None
-    if np.any(np.abs(known.delays) > _SMALLEST_DELAY_SYMBOLS * period):
-        delays_s = tuple(None if math.isnan(n) else n / rate_hz for n in known.delays.tolist())
+    tones = []
+    for tone in known.tones:
+        powers = [] if tone.amplitudes is None else [abs(a) ** 2 for a in tone.amplitudes.tolist()]
+        if (total := sum(powers)) and not tone.absent_windows:
+            shares = [round(1e4 * each / total) / 1e4 for each in powers]
+            tones.append(FoundTone(in_input_hz(tone.frequency), powers[0], max(powers), shares))
+    delays, delays_s = known.delays.tolist(), None
+    if any(abs(each) > _SMALLEST_DELAY_SYMBOLS * period for each in delays):
+        delays_s = tuple(None if math.isnan(each) else each / rate_hz for each in delays)
     centres = known.resonances.centres if known.resonances else ()
-    return Findings(tones, tuple(map(in_input_hz, centres)), delays_s)
+    return Findings(tuple(tones), tuple(map(in_input_hz, centres)), delays_s)

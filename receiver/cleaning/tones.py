@@ -8,14 +8,13 @@ import numpy as np
 
 from receiver.cleaning.envelope import (
     INTERVALS,
-    Basis,
     Envelope,
     Powers,
     basis_for,
     fit_envelope,
     new_envelope,
 )
-from receiver.cleaning.sinusoids import demodulate, subtract
+from receiver.cleaning.sinusoids import demodulate, subtract, without_others
 
 _MEMORY_WINDOWS = 16
 _SEARCH_BINS = 12
@@ -44,61 +43,90 @@ class Tone:
 
 def cancel_tones(samples: np.ndarray, tones: list[Tone], channels: int) -> list[Tone]:
     """Subtract `tones` in place, the strongest first. Returns what is now known of them."""
-    basis, frequencies = basis_for(len(samples)), np.array([tone.frequency for tone in tones])
-    distances = np.abs(frequencies[:, None] - frequencies) * len(samples)
-    distances.flat[:: len(tones) + 1] = np.inf
-    rooms = (distances.min(axis=1) / 2).tolist()
-    fits = [
-        _cancel(samples, tone, basis, channels, room)
-        for tone, room in zip(tones, rooms, strict=True)
-    ]
+    window = _Window(samples, tones, channels)
+    fits = [window.fit(index, others=index) for index in range(len(tones))]
     # A tone was fitted with the later ones still there. If they leaked into it, fit it again.
-    powers = np.array([np.vdot(fit.levels, fit.levels).real / len(fit.levels) for fit in fits])
-    leaks = (powers / (np.pi * distances + 1e-9) ** 2).tolist()
-    if max(sum(row[k:]) for k, row in enumerate(leaks)) > 0.3 * min(fit.noise for fit in fits):
-        for index, fit in enumerate(fits):
-            subtract(samples, fit.frequency, basis.edges, -fit.levels)
-            fits[index] = _cancel(samples, tones[index], basis, channels, rooms[index])
+    leaks = [
+        sum(
+            fit.power / (math.pi * bins + 1e-9) ** 2
+            for fit, bins in zip(fits[k:], row[k:], strict=True)
+        )
+        for k, row in enumerate(window.distances)
+    ]
+    if max(leaks) > 0.3 * min(fit.noise for fit in fits):
+        fits = [window.fit(index, others=len(tones)) for index in range(len(tones))]
+    subtract(samples, window.frequencies, window.basis.edges, window.levels)
     return sorted((fit.tone for fit in fits), key=lambda tone: -tone.power)
 
 
 class _Fit(NamedTuple):
     tone: Tone
-    frequency: float
-    levels: np.ndarray
+    power: float
+    """Of its levels."""
     noise: float
     """The least variance that a level can have, in any mix of the channels."""
 
 
-def _cancel(samples: np.ndarray, tone: Tone, basis: Basis, channels: int, room: float) -> _Fit:
-    """`room` is how many bins the tone may have moved without being taken for its neighbour."""
-    frequency, windows, fit = tone.frequency, tone.windows, new_envelope(channels)
-    known = _UNKNOWN if tone.amplitudes is None else tone.amplitudes
-    for attempt in range(3):
-        means = demodulate(samples, frequency, basis.edges)
-        powers = fit_envelope(means, basis, known, fit)
-        constant, linear = fit.along[:2].tolist()
-        error_bins = _frequency_error_bins(constant, linear)
-        has_moved = abs(linear) ** 2 > _CLEAR_POWER / 2 or not (windows or attempt)
-        if not attempt and (far_bins := _far_move_bins(means, fit, powers, room)):
-            error_bins, has_moved = far_bins, True
-        if not has_moved or attempt == 2 or abs(error_bins) < 1e-3:
-            break
-        frequency, windows = frequency + error_bins / len(samples), 0
-    subtract(samples, frequency, basis.edges, fit.levels)
+class _Window:
+    """The samples are read once. Each fit then works on their means, less what the others add."""
 
-    windows = 1 if powers.kept_across else min(windows + 1, _MEMORY_WINDOWS)
-    fit.sizes.sort()
-    updated = Tone(
-        frequency=frequency + (powers.kept > _CLEAR_POWER) * error_bins / windows / len(samples),
-        amplitudes=known + (fit.amplitudes - known) / windows if len(known) else fit.amplitudes,
-        windows=windows,
-        power=powers.kept,
-        absent_windows=tone.absent_windows + 1 if powers.kept < _ABSENT_POWER else 0,
-        is_steady=bool(fit.sizes[INTERVALS // 4] > 0.3 * fit.sizes[-1]),
-    )
-    noise = max(fit.factor.diagonal().real.tolist()) ** 2 / INTERVALS
-    return _Fit(updated, frequency, fit.levels, noise)
+    def __init__(self, samples: np.ndarray, tones: list[Tone], channels: int) -> None:
+        self._samples, self._tones, self.basis = samples, tones, basis_for(len(samples))
+        self.distances = [
+            [
+                abs(a.frequency - b.frequency) * len(samples) if a is not b else math.inf
+                for b in tones
+            ]
+            for a in tones
+        ]
+        """In bins."""
+        self.frequencies = np.array([tone.frequency for tone in tones])
+        self.levels = np.zeros((len(tones), INTERVALS + 1, samples.shape[1]), np.complex64)
+        self._means = demodulate(samples, self.frequencies, self.basis.edges)
+        self._left, self._envelope = np.empty_like(self._means[0]), new_envelope(channels)
+
+    def fit(self, index: int, others: int) -> _Fit:
+        """Fill in a tone's frequency and levels, with the first `others` taken out."""
+        tone, fit, length = self._tones[index], self._envelope, len(self._samples)
+        frequency, windows, means, edges = (
+            tone.frequency,
+            tone.windows,
+            self._means[index],
+            self.basis.edges,
+        )
+        known = _UNKNOWN if tone.amplitudes is None else tone.amplitudes
+        self.levels[index] = 0
+        for attempt in range(3):
+            without_others(
+                means, frequency, self.frequencies[:others], edges, self.levels, self._left
+            )
+            powers = fit_envelope(self._left, self.basis, known, fit)
+            constant, linear = fit.along[:2].tolist()
+            error_bins = _frequency_error_bins(constant, linear)
+            has_moved = abs(linear) ** 2 > _CLEAR_POWER / 2 or not (windows or attempt)
+            room = min(self.distances[index]) / 2  # beyond this it would be taken for a neighbour
+            if not attempt and (far_bins := _far_move_bins(self._left, fit, powers, room)):
+                error_bins, has_moved = far_bins, True
+            if not has_moved or attempt == 2 or abs(error_bins) < 1e-3:
+                break
+            frequency, windows = frequency + error_bins / length, 0
+            [means] = demodulate(self._samples, np.array([frequency]), edges)
+        self.frequencies[index], self.levels[index] = frequency, fit.levels
+
+        windows = 1 if powers.kept_across else min(windows + 1, _MEMORY_WINDOWS)
+        fit.sizes.sort()
+        updated = Tone(
+            frequency=frequency + (powers.kept > _CLEAR_POWER) * error_bins / windows / length,
+            amplitudes=known + (fit.amplitudes - known) / windows
+            if len(known)
+            else fit.amplitudes.copy(),
+            windows=windows,
+            power=powers.kept,
+            absent_windows=tone.absent_windows + 1 if powers.kept < _ABSENT_POWER else 0,
+            is_steady=bool(fit.sizes[INTERVALS // 4] > 0.3 * fit.sizes[-1]),
+        )
+        power = float(np.vdot(fit.levels, fit.levels).real) / len(fit.levels)
+        return _Fit(updated, power, max(fit.factor.diagonal().real.tolist()) ** 2 / INTERVALS)
 
 
 def _frequency_error_bins(constant: complex, linear: complex) -> float:

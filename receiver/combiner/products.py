@@ -29,21 +29,33 @@ def combine(rows: np.ndarray, hop: int, count: int, weights: np.ndarray, soft: n
     It writes whole wide vectors, so `soft` must have the room of a `point_buffer`.
     """
     step = 2 * hop * rows.shape[1]
-    for k in range(0, count, LANES):
-        first, last = k * step, (count - 1) * step
-        a = b = c = d = simd.splat_wide(0)
-        for at in range(0, 2 * len(weights), LANES):
-            w = conjugate_factors(load(weights, at))
-            a = add_product(a, _two_rows(rows, first + at, step, last + at), w)
-            b = add_product(b, _two_rows(rows, first + at + 2 * step, step, last + at), w)
-            c = add_product(c, _two_rows(rows, first + at + 4 * step, step, last + at), w)
-            d = add_product(d, _two_rows(rows, first + at + 6 * step, step, last + at), w)
-        store(soft, 2 * k, simd.complex_sums(a, b, c, d))
+    whole, last = count // LANES * LANES, int(LANES - 1)
+    for k in range(0, whole, LANES):
+        store(soft, 2 * k, _eight_points(rows, k * step, step, last, weights))
+    if whole < count:
+        store(soft, 2 * whole, _eight_points(rows, whole * step, step, count - whole - 1, weights))
 
 
 @inlined
-def _two_rows(rows: np.ndarray, at: int, step: int, last: int) -> Vector:
-    return simd.load_wide_halves(rows, min(at, last), min(at + step, last))
+def _eight_points(
+    rows: np.ndarray, first: int, step: int, last: int, weights: np.ndarray
+) -> Vector:
+    """Those after point `last` repeat it."""
+    a = b = c = d = simd.splat_wide(0)
+    at = 0
+    while at < 2 * len(weights):
+        w = conjugate_factors(load(weights, at))
+        a = add_product(a, _two_rows(rows, first + at, step, 0, last), w)
+        b = add_product(b, _two_rows(rows, first + at, step, 2, last), w)
+        c = add_product(c, _two_rows(rows, first + at, step, 4, last), w)
+        d = add_product(d, _two_rows(rows, first + at, step, 6, last), w)
+        at += LANES
+    return simd.complex_sums(a, b, c, d)
+
+
+@inlined
+def _two_rows(rows: np.ndarray, at: int, step: int, row: int, last: int) -> Vector:
+    return simd.load_wide_halves(rows, at + min(row, last) * step, at + min(row + 1, last) * step)
 
 
 @inlined

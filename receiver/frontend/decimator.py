@@ -23,9 +23,9 @@ from receiver.frontend.convert import Raw, convert, copy_codes
 from receiver.frontend.design import Stage
 from receiver.frontend.health import FAULT_KINDS, Health, Log, check_frame, new_health
 from receiver.frontend.mixer import RUN, Mixer, mix
-from receiver.frontend.output_buffer import OutputBuffer
 from receiver.kernels import simd
 from receiver.kernels.jit import inlined, lean_kernel
+from receiver.kernels.output_buffer import OutputBuffer
 from receiver.link.fault import FaultKind
 from receiver.link.settings import Settings
 

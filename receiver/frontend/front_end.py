@@ -20,9 +20,9 @@ from receiver.frontend.design import (
 from receiver.frontend.mixer import mix, new_mixer
 from receiver.frontend.notch import FRAME_SYMBOLS, Notch
 from receiver.frontend.offset import MeanRemover
-from receiver.frontend.output_buffer import Allocate, OutputBuffer, new_bytes
 from receiver.frontend.position import InputPosition
 from receiver.kernels import simd
+from receiver.kernels.output_buffer import Allocate, OutputBuffer, new_bytes
 from receiver.link.fault import Fault
 from receiver.link.pulse import band_edge
 from receiver.link.settings import Settings

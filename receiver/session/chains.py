@@ -33,7 +33,8 @@ def chain_for(
         for text in warnings:
             warn(text)
         return Chain(
-            FrontEnd(settings, count, recycled_bytes), Decoder(settings, count, prior=prior)
+            FrontEnd(settings, count, recycled_bytes),
+            Decoder(settings, count, recycled_bytes, prior=prior),
         )
     from receiver.analogue.lockin import ToneCalibration
     from receiver.chain.analogue_decoders import LockInDecoder, WaveformDecoder

@@ -22,10 +22,11 @@ from receiver.kernels.simd import (
 )
 from receiver.sync.history import History
 
-_PHASES = 512
+_PHASE_BITS = 9
+_PHASES = 1 << _PHASE_BITS
 """Instants are rounded to this many a sample: an error about 70 dB down."""
-_PHASE_STEPS = 1 << 32
-"""Instants are counted in whole numbers, this many to a phase."""
+_STEP_BITS = 32
+"""Instants are counted in whole numbers, with this many bits below the phase."""
 _PIECE_ROWS = 144
 """A stride at half-symbol spacing, with the most taps, fits in one piece."""
 _SPACING_MARGIN = 1.1
@@ -157,7 +158,7 @@ def resample_combined(
     for at in range(0, 2 * length, WIDE_LANES):
         undo = conjugate_factors(load_wide(resampler.phasors, at))
         store(z, at, add_product(simd.splat(0), load_wide(z, at), undo))
-    size, time, step = bank.shape[1], _in_steps(fraction), _in_steps(spacing)
+    size, time, step = bank.shape[1], _in_steps(fraction, 0.5), _in_steps(spacing, 0.0)
     lines = int(COMPLEX_LANES * spacing * width / LANES) + 1
     for row in range(0, count, COMPLEX_LANES):
         z_a, bank_a = _place(time + row * step, 2, size)
@@ -219,15 +220,15 @@ def _silence(scratch: np.ndarray, start: int, stop: int) -> None:
 
 
 @inlined
-def _in_steps(time: float) -> int:
-    return int(time * _PHASES * _PHASE_STEPS)
+def _in_steps(time: float, rounding: float) -> int:
+    return int((time * _PHASES + rounding) * (1 << _STEP_BITS))
 
 
 @inlined
 def _place(steps: int, sample_size: int, filter_size: int) -> tuple[int, int]:
     """Where the first sample of a row is in the scratch, and where its filter is in the bank."""
-    phase = (steps + _PHASE_STEPS // 2) // _PHASE_STEPS
-    return phase // _PHASES * sample_size, phase % _PHASES * filter_size
+    phase = steps >> _STEP_BITS
+    return (phase >> _PHASE_BITS) * sample_size, (phase & (_PHASES - 1)) * filter_size
 
 
 @inlined
@@ -235,37 +236,36 @@ def _filter(
     resampler: Resampler, start: float, spacing: float, rows: np.ndarray, column: int
 ) -> None:
     """Four rows at a time, over the samples that any of them needs, so that they share loads."""
-    bank, x, width, last = resampler.bank, resampler.scratch, 2 * rows.shape[1], len(rows) - 1
+    bank, x, width = resampler.bank, resampler.scratch, 2 * rows.shape[1]
     size, zeros = bank.shape[1], bank.shape[1] - resampler.taps
-    first, step = _in_steps(start), _in_steps(spacing)
-    for row in range(0, len(rows), 4):
-        row_b, row_c, row_d = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        x_a, bank_a = _place(first + row * step, 1, size)
-        x_b, bank_b = _place(first + row_b * step, 1, size)
-        x_c, bank_c = _place(first + row_c * step, 1, size)
-        x_d, bank_d = _place(first + row_d * step, 1, size)
-        taps_at = (
-            bank_a + zeros - x_a,
-            bank_b + zeros - x_b,
-            bank_c + zeros - x_c,
-            bank_d + zeros - x_d,
-        )
-        zero = simd.splat_wide(0)
+    time, step = _in_steps(start, 0.5), _in_steps(spacing, 0.0)
+    at, end = column, len(rows) * width
+    while at < end:
+        x_a, bank_a = _place(time, 1, size)
+        x_b, bank_b = _place(time + step, 1, size)
+        x_c, bank_c = _place(time + 2 * step, 1, size)
+        x_d, bank_d = _place(time + 3 * step, 1, size)
+        taps_at = bank_a - x_a, bank_b - x_b, bank_c - x_c, bank_d - x_d
+        zero, n = simd.splat_wide(0), x_a & ~1
         sums = others = zero, zero, zero, zero  # two sets, so that no sum waits for the last
-        for n in range(x_a - x_a % 2, x_d + resampler.taps, 4):
-            sums = _add_two_samples(sums, x, bank, taps_at, n)
-            others = _add_two_samples(others, x, bank, taps_at, n + 2)
+        while n < x_d + resampler.taps:
+            sums = _add_two_samples(sums, load_wide(x, n * LANES), bank, taps_at, zeros + n)
+            others = _add_two_samples(
+                others, load_wide(x, n * LANES + WIDE_LANES), bank, taps_at, zeros + n + 2
+            )
+            n += 4
         early = simd.neighbour_sums(sums[0] + others[0], sums[1] + others[1])
         late = simd.neighbour_sums(sums[2] + others[2], sums[3] + others[3])
-        simd.store_halves(rows, row_c * width + column, row_d * width + column, late)
-        simd.store_halves(rows, row * width + column, row_b * width + column, early)
+        simd.store_halves(rows, at, at + width * (at + width < end), early)
+        if at + 2 * width < end:
+            simd.store_halves(rows, at + 2 * width, at + width * (2 + (at + 3 * width < end)), late)
+        time, at = time + 4 * step, at + 4 * width
 
 
 @inlined
 def _add_two_samples(
-    sums: _Four, x: np.ndarray, bank: np.ndarray, taps_at: tuple[int, ...], n: int
+    sums: _Four, two_samples: simd.Vector, bank: np.ndarray, taps_at: tuple[int, ...], n: int
 ) -> _Four:
-    two_samples = load_wide(x, n * LANES)
     return (
         fma(two_samples, broadcast_two(bank, taps_at[0] + n), sums[0]),
         fma(two_samples, broadcast_two(bank, taps_at[1] + n), sums[1]),

@@ -148,8 +148,8 @@ def follow_steady_groups(
         mean, _, exponents, totals = posterior(z, alphabet, noise)
         store(track.means, 2 * GROUP * group, mean)
         products = z * swap_pairs(mean) * pairs(-1, 1)
-        groups[first // GROUP + group].error_rad = simd.lane_sum(products) * scale
-        evidence = simd.lane_sum(exponents)
+        sums = simd.complex_sum(pairs(products, exponents) + swap_pairs(pairs(exponents, products)))
+        groups[first // GROUP + group].error_rad, evidence = sums.real * scale, sums.imag
         if cusum or evidence < GROUP * LEAST_EVIDENCE:
             evidence = evidence_of(exponents, totals)
             fits &= evidence > cusum - HOLD_NATS

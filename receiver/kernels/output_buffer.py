@@ -1,4 +1,4 @@
-"""Memory for the front end's outputs, in which each follows straight on from the last."""
+"""Memory for a stage's outputs, in which each follows straight on from the last."""
 
 from collections.abc import Callable
 
