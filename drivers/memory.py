@@ -4,6 +4,16 @@ import weakref
 
 import numpy as np
 
+BUFFER_BYTES = 1 << 23
+"""The largest that is reused."""
+CHUNK_BYTES = 63 << 16
+"""Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
+BACKLOG_BYTES = 80 << 20
+"""What may wait from a source that cannot. Beyond this, chunks are dropped."""
+FAST_BYTES_PER_S = 250e6
+"""From this rate on, a backlog grows faster than the system provides fresh pages."""
+
+_WORKING_BUFFERS, _MOST_FREE = 3, 3
 _PAGE_BYTES = 4096
 _KEPT_BLOCK_BYTES = 6 << 20
 
@@ -11,13 +21,15 @@ _KEPT_BLOCK_BYTES = 6 << 20
 class BufferPool:
     """Page-aligned buffers of one size, which come back once no array refers to them."""
 
-    def __init__(self, size: int, most_free: int = 8) -> None:
-        self._size, self._most_free = size, most_free
+    def __init__(self, size: int) -> None:
+        self._size, self._most_free = size, _MOST_FREE
         self._free: list[memoryview] = []
 
-    def fill(self) -> None:
-        """Have the system provide all the pages now, while there is time."""
-        while len(self._free) < self._most_free:
+    def reserve(self, count: int) -> None:
+        """Keep that many, and have the system provide their pages now. 0 undoes it."""
+        self._most_free = max(count, _MOST_FREE)
+        del self._free[self._most_free :]
+        while len(self._free) < count:
             buffer = _page_aligned_bytes(self._size)
             buffer[::_PAGE_BYTES] = 0
             self._free.append(buffer.data)
@@ -37,13 +49,22 @@ class BufferPool:
             self._free.append(memory)
 
 
-_pools = {bits: BufferPool(1 << bits) for bits in range(18, 24)}
+_pools = {bits: BufferPool(1 << bits) for bits in range(18, BUFFER_BYTES.bit_length())}
 """From 256 KiB to 8 MiB. Other sizes are left to the allocator."""
 
 
 def recycled_bytes(count: int) -> np.ndarray:
     pool = _pools.get((count - 1).bit_length())
     return pool.take(count) if pool else _page_aligned_bytes(count)
+
+
+def reserve_backlog(owner: object) -> None:
+    """Claim the memory that a fast stream will need at its start, for as long as `owner` lives."""
+    pool = _pools[BUFFER_BYTES.bit_length() - 1]
+    pool.reserve(BACKLOG_BYTES // BUFFER_BYTES + _WORKING_BUFFERS)
+    weakref.finalize(owner, pool.reserve, 0)
+    keep_freed_memory()
+    _ = [np.ones(1 << 20, np.uint8) for _ in range(2 * _KEPT_BLOCK_BYTES // (1 << 20) - 2)]
 
 
 def keep_freed_memory() -> None:

@@ -90,7 +90,11 @@ class Prefetcher(Source):
             self._arrivals.put(None)
 
     def _fits(self, chunk: Chunk, limit_bytes: int) -> bool:
-        return not self._queue or self._bytes_in - self._bytes_out + _cost(chunk) <= limit_bytes
+        waiting_bytes = self._waiting_bytes()
+        return not waiting_bytes or waiting_bytes + _cost(chunk) <= limit_bytes
+
+    def _waiting_bytes(self) -> int:
+        return self._bytes_in - self._bytes_out
 
     def _await_space(self, chunk: Chunk) -> None:
         while not self._closed:

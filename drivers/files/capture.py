@@ -12,9 +12,9 @@ import numpy as np
 from drivers.errors import CaptureError, describe
 from drivers.extras import MissingExtra
 from drivers.files.options import FileOptions
+from drivers.memory import CHUNK_BYTES
 from drivers.source import Chunk
 
-CHUNK_BYTES = 1 << 22  # few calls, yet still in the cache when the front end reads it
 MAX_WHOLE_BYTES = 1 << 28  # for formats that cannot be read in pieces
 
 Read = Callable[[int, int], np.ndarray]

@@ -7,12 +7,9 @@ import numpy as np
 
 from drivers.layout import numbered_channels, parse_sample_type
 from drivers.live_options import LiveOptions
-from drivers.memory import BufferPool
+from drivers.memory import CHUNK_BYTES, recycled_bytes
 from drivers.source import Chunk
 from drivers.streams.stream import Stream
-
-FAST_BYTES_PER_S = 250e6
-_BUFFER_BYTES, _BACKLOG_BUFFERS = 1 << 22, 24
 
 
 class InterleavedStream(Stream):
@@ -39,24 +36,16 @@ class InterleavedStream(Stream):
 class RawStream(InterleavedStream):
     """Bytes are received straight into large buffers, and each chunk is a view of one."""
 
-    def __init__(self, identity: str, options: LiveOptions) -> None:
-        super().__init__(identity, options)
-        self._is_fast = (self.sample_rate_hz or 0) * self._row_bytes > FAST_BYTES_PER_S
-        self._buffers = BufferPool(_BUFFER_BYTES)
-        if self._is_fast and not self.can_wait:  # a backlog would grow faster than fresh pages come
-            self._buffers = BufferPool(_BUFFER_BYTES, _BACKLOG_BUFFERS)
-            self._buffers.fill()
-
     @abstractmethod
     def _receive(self, free: memoryview) -> int | None:
         """Fill some of `free`. Return the count: 0 at the end, None if nothing came for a while."""
 
     def _chunks(self) -> Iterator[Chunk]:
         while True:
-            buffer = self._buffers.take(_BUFFER_BYTES - _BUFFER_BYTES % self._row_bytes)
+            buffer = recycled_bytes(2 * CHUNK_BYTES // self._row_bytes * self._row_bytes)
             sent = filled = 0
             while filled < len(buffer):
-                while (count := self._receive(buffer[filled:].data)) is None:
+                while (count := self._receive(buffer[filled : filled + CHUNK_BYTES].data)) is None:
                     self._idle()
                 if count == 0:
                     self._report_part_row(filled - sent)

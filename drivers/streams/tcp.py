@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 from drivers.errors import InstrumentError
 from drivers.live_options import LiveOptions
-from drivers.streams.raw import FAST_BYTES_PER_S, RawStream
+from drivers.memory import FAST_BYTES_PER_S, reserve_backlog
+from drivers.streams.raw import RawStream
 from drivers.waiting import POLL_S
 
 _PACE_S = 0.001
@@ -25,6 +26,9 @@ class TcpStream(RawStream):
         super().__init__(address, options)
         server = _host_and_port(address)
         options.before_start()
+        self._is_fast = (self.sample_rate_hz or 0) * self._row_bytes > FAST_BYTES_PER_S
+        if self._is_fast:
+            reserve_backlog(self)
         try:
             self._socket = socket.create_connection(server, options.timeout_s)
         except OSError as error:

@@ -83,6 +83,7 @@ class Decoder:
     def warm_up(self) -> None:
         """Compile or load every kernel, so that none holds up a live source."""
         warm_up()
+        _ = self._link.matched_filter, self._link.edge_filter  # each is designed on first use
         if self._cleaner:
             self._cleaner.warm_up()
 

@@ -5,10 +5,15 @@ from functools import cache
 import numpy as np
 
 from receiver.chain.block_cutter import BlockCutter
+from receiver.kernels.simd import LANES
 from receiver.link.pulse import root_raised_cosine
 from receiver.link.settings import Settings
+from receiver.sync.history import History
 from receiver.sync.link import Link
+from receiver.sync.state import SyncState
 from receiver.sync.synchroniser import Synchroniser
+from receiver.sync.track.steady_runs import Limits
+from receiver.sync.track.tracker import Tracker
 
 _SYMBOLS, _PERIOD = 400, 3
 _BURST = slice(1000, 1100)
@@ -33,3 +38,6 @@ def warm_up() -> None:
         for found in synchroniser.process(samples) + synchroniser.flush():
             cutter.process(found)
         cutter.flush()
+    # So short a lock never becomes steady, so that kernel is called with nothing to do.
+    tracker = Tracker(link, link.new_model(), SyncState(0, _PERIOD, 0, 0, np.zeros(LANES), 0, 0))
+    tracker.run_steadily(History(link.width), _SYMBOLS, 0, Limits(0, 0.0, 0))

@@ -54,6 +54,7 @@ class FrontEnd(InputPosition):
         self._design = design(settings)
         self.decimation = math.prod(stage.factor for stage in self._design.stages)
         self._width = simd.padded(len(self._columns))
+        self.output_bytes_a_sample = self._width * np.dtype(np.complex64).itemsize / self.decimation
         self._buffer = OutputBuffer(self._width, allocate)
         self._mixer = new_mixer(settings, self.decimation, self._width)
         self._scales: tuple[float, ...] | None = None

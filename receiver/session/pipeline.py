@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from queue import Empty, Queue
 from typing import Any
 
+from drivers.memory import FAST_BYTES_PER_S
 from drivers.source import Chunk, Source
-from receiver.frontend import Baseband
+from receiver.frontend import Baseband, FrontEnd
 from receiver.link.block import Block
 from receiver.link.settings import Settings
 from receiver.session.chains import Chain
 from receiver.session.examining_sink import ExaminingSink
 from receiver.session.recent_samples import RecentSamples
 from receiver.session.sinks import Sink
-from receiver.session.sources.acquiring import final_counts
+from receiver.session.sources.acquiring import Acquisition, final_counts
 from receiver.session.tally import Tally
 from receiver.transport.strict_json import to_json
 
@@ -127,6 +128,8 @@ class Pipeline:
 
     def _take(self, chunk: Chunk) -> None:
         self._check_rate(chunk)
+        if not self._read_samples and len(chunk.samples):
+            self._place_backlog(chunk.samples[0].nbytes)
         for sink in self._sinks:
             sink.see_chunk(chunk)
         self._read_samples += len(chunk.samples)
@@ -154,6 +157,21 @@ class Pipeline:
             self._queue.put((baseband, len(piece), self._segment_time_s))
         if chunk.ends_segment:
             self._end_segment()
+
+    def _place_backlog(self, row_bytes: int) -> None:
+        """Let a fast stream wait for the decoder as baseband, if that takes less room."""
+        source, queue, front_end = self._source, self._queue, self._front_end
+        if (
+            not (isinstance(source, Acquisition) and isinstance(front_end, FrontEnd))
+            or source.can_wait
+        ):
+            return
+        is_fast = row_bytes * self._settings.sample_rate_hz > FAST_BYTES_PER_S
+        if is_fast and front_end.output_bytes_a_sample < row_bytes:
+            queue.maxsize = 0
+            source.bytes_further_on = lambda: sum(
+                piece[0].samples.nbytes for piece in list(queue.queue) if piece
+            )
 
     def _check_rate(self, chunk: Chunk) -> None:
         rate_hz, first_rate_hz = chunk.sample_rate_hz, self._settings.sample_rate_hz

@@ -195,7 +195,12 @@ class Synchroniser:
             or done % count
         ):
             return []
-        return state.tracker.advance_steadily(self._history, count, state.selector.limits)
+        runs = state.tracker.steady_runs_in(self._history, count)
+        return (
+            state.tracker.run_steadily(self._history, count, runs, state.selector.limits)
+            if runs
+            else []
+        )
 
     def _next_run_symbols(self, state: _Tracking) -> int:
         block, done = self._block_symbols, state.symbols_before + state.tracker.symbols

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
@@ -99,23 +100,23 @@ class Publisher:
         for index, block in enumerate(blocks):
             if isinstance(block, SampleBlock):
                 if b"samples" in wanted:
-                    self.send(b"samples", headers[index], block.samples.tobytes())
+                    self.send(b"samples", headers[index], _bytes_of(block.samples))
                 if b"iq" in wanted and block.mode == "baseband":
-                    self.send(b"iq", block.samples.tobytes())
+                    self.send(b"iq", _bytes_of(block.samples))
                 continue
             if b"block" in wanted:
-                self.send(b"block", headers[index], block.symbols.tobytes(), block.soft.tobytes())
+                self.send(b"block", headers[index], _bytes_of(block.symbols), _bytes_of(block.soft))
             if b"iq" in wanted and block.count:
-                self.send(b"iq", block.soft.tobytes())
+                self.send(b"iq", _bytes_of(block.soft))
             if b"llr" in wanted and block.count:
                 from receiver.data.llr import log_likelihood_ratios
 
-                self.send(b"llr", headers[index], log_likelihood_ratios(block).tobytes())
+                self.send(b"llr", headers[index], _bytes_of(log_likelihood_ratios(block)))
             if b"payload" in wanted:
                 for frame in block.frames:
                     self.send(b"payload", _payload_header(block, frame), frame.payload)
 
-    def send(self, topic: bytes, *frames: bytes, may_wait: bool = True) -> None:
+    def send(self, topic: bytes, *frames: bytes | memoryview, may_wait: bool = True) -> None:
         if self._in_message:  # Ctrl-C cut the last one short, and this one must not join it
             self._socket.send(b"", _LAST)
             self._in_message = False
@@ -198,6 +199,11 @@ class Publisher:
                 peers.add(int(message.get(zmq.SRCFD)))
             self._wanted = {t for t in TOPICS if t.startswith(tuple(self._prefixes))}
         return peers
+
+
+def _bytes_of(values: np.ndarray) -> memoryview:
+    """ZeroMQ makes its own copy."""
+    return np.ascontiguousarray(values).data
 
 
 def _payload_header(block: Block, frame: Frame) -> bytes:

@@ -73,8 +73,9 @@ class Spool:
             self._direct = None
 
     def _new_stretch(self, offset: int, size: int) -> Stretch:
+        size = max(size, _BUFFER_BYTES)
         is_reused = self._free and size <= len(self._free[-1])
-        buffer = self._free.pop() if is_reused else _new_buffer(max(size, _BUFFER_BYTES))
+        buffer = self._free.pop() if is_reused else mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
         buffer.seek(offset % mmap.PAGESIZE)
         return Stretch(buffer, offset)
 
@@ -99,11 +100,3 @@ def write_at(file: FileIO, offset: int, data: bytes | memoryview) -> None:
             file.seek(offset)
             count = file.write(rest)
         offset, rest = offset + count, rest[count:]
-
-
-def _new_buffer(size: int) -> mmap.mmap:
-    """In huge pages where there are any, so that the disk gets few pieces."""
-    buffer = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    with suppress(OSError, AttributeError):
-        buffer.madvise(mmap.MADV_HUGEPAGE)
-    return buffer

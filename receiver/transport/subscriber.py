@@ -12,6 +12,7 @@ from receiver.link.block import FORMAT_VERSION, Block
 from receiver.link.sample_block import SampleBlock
 from receiver.transport.endpoint import DEFAULT_ENDPOINT, full_endpoint
 
+_DONT_WAIT = int(zmq.DONTWAIT)
 _POLL_MS = 100  # on Windows, Ctrl-C is only noticed between polls
 
 
@@ -71,9 +72,10 @@ class Subscriber:
     def __iter__(self) -> Iterator[Any]:
         while True:
             silent_since = time.monotonic()
-            while not self._socket.poll(_POLL_MS):
-                self._check_silence(silent_since)
-            if block := self._take(self._socket.recv_multipart()):
+            while not (frames := self._receive()):
+                if not self._socket.poll(_POLL_MS):
+                    self._check_silence(silent_since)
+            if block := self._take(frames):
                 yield block
             elif self._ended and not self._follow:
                 return
@@ -85,10 +87,10 @@ class Subscriber:
             silent_since = time.monotonic()
             await asyncio.sleep(0)  # a backlog must not starve other tasks
             # Windows' event loop cannot watch a ZeroMQ socket, so it is polled.
-            while not self._socket.poll(0):
+            while not (frames := self._receive()):
                 self._check_silence(silent_since)
                 await asyncio.sleep(0.002)
-            if block := self._take(self._socket.recv_multipart()):
+            if block := self._take(frames):
                 yield block
             elif self._ended and not self._follow:
                 return
@@ -107,6 +109,16 @@ class Subscriber:
 
     async def __aexit__(self, *exception: object) -> None:
         self.close()
+
+    def _receive(self) -> list[Any]:
+        """The frames of a message that is waiting, without a copy, or none."""
+        try:
+            frames = [self._socket.recv(_DONT_WAIT, copy=False)]
+        except zmq.Again:
+            return []
+        while frames[-1].more:
+            frames.append(self._socket.recv(copy=False))
+        return [frame.buffer for frame in frames]
 
     def _check_silence(self, since: float) -> None:
         if self._timeout_s is not None and time.monotonic() - since >= self._timeout_s:

@@ -26,8 +26,8 @@ def test_memory_comes_back_only_when_its_last_view_has_gone():
 
 
 def test_a_filled_pool_serves_a_whole_backlog_from_the_same_memory_again():
-    pool = BufferPool(1 << 16, 20)
-    pool.fill()
+    pool = BufferPool(1 << 16)
+    pool.reserve(20)
 
     def addresses():
         return {each.ctypes.data for each in [pool.take(1000) for _ in range(20)]}

@@ -1,13 +1,13 @@
 """Reading ahead: by one chunk, or on a thread of its own until it is time to stop."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from drivers.memory import BACKLOG_BYTES
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
 
 _READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
-_BACKLOG_BYTES = 96 << 20  # of one that cannot: beyond this, chunks are dropped
 _CATCH_UP_S = 2.0
 
 
@@ -67,7 +67,9 @@ class Acquisition(Prefetcher):
     """
 
     def __init__(self, source: Source, stop: threading.Event, seconds: float | None) -> None:
-        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
+        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else BACKLOG_BYTES)
+        self.bytes_further_on: Callable[[], int] = int
+        """What has been taken from here but is still waiting, and so counts as backlog too."""
         self._stop = stop
         self._seconds = seconds and min(seconds, threading.TIMEOUT_MAX)
         self._done = threading.Event()
@@ -83,6 +85,9 @@ class Acquisition(Prefetcher):
         if self._timer.is_alive():
             self._timer.join()
         super().close()
+
+    def _waiting_bytes(self) -> int:
+        return super()._waiting_bytes() + self.bytes_further_on()
 
     def _end_in_time(self) -> None:
         self._stop.wait(self._seconds)

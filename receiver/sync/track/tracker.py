@@ -167,17 +167,19 @@ class Tracker:
         """Work through at least `count` more symbols, and return those that are confirmed."""
         return self._close(self._fill(history, count, keep_vectors, limit=math.inf))
 
-    def advance_steadily(self, history: History, count: int, limits: Limits) -> list[Run]:
-        """What `advance` would give again and again, in one call, for as long as all is steady.
+    def steady_runs_in(self, history: History, count: int) -> int:
+        """About how many runs of `count` symbols `run_steadily` can make, if all is steady."""
+        is_busy = self._partial or self._held or self._pilots or self._now["follows_gain"]
+        if is_busy or count % GROUP or self._now["steady_symbols"] < STEADY_SYMBOLS:
+            return 0
+        return max(0, int((history.end - self.samples_needed(count)) // (count * self._period)) + 1)
+
+    def run_steadily(self, history: History, count: int, runs: int, limits: Limits) -> list[Run]:
+        """What `advance` would give that many times, in one call, for as long as all is steady.
 
         A run in which something happens is left for `advance` to close.
         """
-        now, model, run_length = self._now, self.model, count * self._track.longest_period
-        last_start = history.end - self._reach - run_length
-        runs = int((last_start - self.position) // (count * self._period)) + 1
-        is_busy = self._partial or self._held or self._pilots or now["follows_gain"]
-        if runs < 1 or count % GROUP or is_busy or now["steady_symbols"] < STEADY_SYMBOLS:
-            return []
+        model, last_start = self.model, history.end - (self.samples_needed(count) - self.position)
         results, status = new_results(runs, count, model), model.status.tolist()
         closed, done, in_burst = run_while_steady(
             self._track, model, self._link.alphabet, self._link.matched_filter, history.samples,
