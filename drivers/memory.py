@@ -8,8 +8,8 @@ BUFFER_BYTES = 1 << 23
 """The largest that is reused."""
 CHUNK_BYTES = 63 << 16
 """Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
-BACKLOG_BYTES = 80 << 20
-"""What may wait from a source that cannot. Beyond this, chunks are dropped."""
+FAST_BACKLOG_BYTES = 80 << 20
+"""What may wait of a fast stream. With all else, it keeps a run under 400 MB."""
 FAST_BYTES_PER_S = 250e6
 """From this rate on, a backlog grows faster than the system provides fresh pages."""
 
@@ -61,7 +61,7 @@ def recycled_bytes(count: int) -> np.ndarray:
 def reserve_backlog(owner: object) -> None:
     """Claim the memory that a fast stream will need at its start, for as long as `owner` lives."""
     pool = _pools[BUFFER_BYTES.bit_length() - 1]
-    pool.reserve(BACKLOG_BYTES // BUFFER_BYTES + _WORKING_BUFFERS)
+    pool.reserve(FAST_BACKLOG_BYTES // BUFFER_BYTES + _WORKING_BUFFERS)
     weakref.finalize(owner, pool.reserve, 0)
     keep_freed_memory()
     _ = [np.ones(1 << 20, np.uint8) for _ in range(2 * _KEPT_BLOCK_BYTES // (1 << 20) - 2)]

@@ -83,7 +83,7 @@ class Decimator:
 
     def process(self, raw: Raw, clip_codes: tuple[float, float]) -> list[LoggedFault]:
         """Add the outputs that `raw` completes to the buffer, and return the faults found."""
-        self._last_raw = raw
+        self._type = raw.scalars.dtype
         if self._frames.dtype == np.int16 and raw.scalars.dtype not in _CODE_TYPES:
             self._go_over_to_floats()
         if clip_codes != self._log.rails:
@@ -94,7 +94,8 @@ class Decimator:
         """The same for the segment's last outputs, as if only DC followed."""
         total = -(-self._taken // self._decimation)
         # The kernel is compiled for a type of samples, so it is handed none of that type.
-        no_samples = self._last_raw._replace(scalars=self._last_raw.scalars[:0], rows=0)
+        scalars = np.frombuffer(b"", self._type)
+        no_samples = Raw(scalars, 0, 0, np.zeros(len(self._health.lanes), np.int64))
         return self._run(no_samples, total - self._made)
 
     def _go_over_to_floats(self) -> None:

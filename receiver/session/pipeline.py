@@ -24,6 +24,7 @@ _BATCH_BLOCKS = 16
 _BASEBAND_VALUES = 1 << 18  # a long record crosses the queue in pieces of 2 MB
 _RATE_TOLERANCE = 1e-4  # rates worked out from rounded time columns differ this much
 _POLL_S = 0.1
+_BRIEF_SAMPLES, _BRIEF_SYMBOLS = 1 << 19, 1000
 
 _Piece = tuple[Baseband, int, float | None]
 """With the count of input samples that made it, and the Unix time at which its segment began."""
@@ -101,9 +102,10 @@ class Pipeline:
                 self._tally.warnings.add(text)
         return summary | {"channel_numbers": self._channel_numbers} | source | data
 
-    def diagnosis(self) -> str:
-        """What the latest input holds, for when nothing has locked."""
-        samples = self._recent.samples()
+    def diagnosis(self, briefly: bool = False) -> str:
+        """What the latest input holds. `briefly` looks at less, which spares a run in progress."""
+        enough = max(_BRIEF_SAMPLES, round(_BRIEF_SYMBOLS * self._settings.samples_per_symbol))
+        samples = self._recent.samples(enough if briefly else math.inf)
         if samples is None:
             return "no samples came"
         if self._tally.mode != "symbols":
@@ -140,9 +142,9 @@ class Pipeline:
         for text in chunk.warnings:
             self._tally.warnings.add(text)
             self._front_end.warn(text)
-        if self._tally.locked_blocks:
-            self._recent.clear()
-        else:
+        if self._tally.locked_blocks or self._queue.qsize() > _QUEUE_LENGTH:
+            self._recent.clear()  # a backlog has more need of the memory
+        if not self._tally.locked_blocks:
             self._recent.add(chunk.samples)
         if len(chunk.samples) and not self._in_segment:
             self._segment_time_s = chunk.unix_time_s
@@ -169,8 +171,8 @@ class Pipeline:
         is_fast = row_bytes * self._settings.sample_rate_hz > FAST_BYTES_PER_S
         if is_fast and front_end.output_bytes_a_sample < row_bytes:
             queue.maxsize = 0
-            source.bytes_further_on = lambda: sum(
-                piece[0].samples.nbytes for piece in list(queue.queue) if piece
+            source.share_backlog(
+                lambda: sum(piece[0].samples.nbytes for piece in list(queue.queue) if piece)
             )
 
     def _check_rate(self, chunk: Chunk) -> None:

@@ -28,7 +28,11 @@ class RecentSamples:
         self._pieces.clear()
         self._length = 0
 
-    def samples(self) -> np.ndarray | None:
+    def samples(self, most: float) -> np.ndarray | None:
         """Safe to call from another thread."""
-        pieces = list(self._pieces)
-        return np.concatenate(pieces) if pieces else None
+        pieces: list[np.ndarray] = []
+        for piece in reversed(list(self._pieces)):
+            if most > 0:
+                pieces.append(piece[-int(min(most, len(piece))) :])
+            most -= len(piece)
+        return np.concatenate(pieces[::-1]) if pieces else None

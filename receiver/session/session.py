@@ -171,9 +171,9 @@ class Session:
                 " which keeps no blocks"
             )
 
-    def diagnosis(self) -> str:
+    def diagnosis(self, briefly: bool = False) -> str:
         """What the latest input holds, for when nothing has locked."""
-        return self._pipeline.diagnosis()
+        return self._pipeline.diagnosis(briefly)
 
     def _open_source(self, announce: _Announce) -> "Source":
         if not (address := self._request.address):

@@ -1,5 +1,6 @@
 """Shows a session while it runs, and its summary when it ends."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from receiver.cli.display.progress import Progress
@@ -42,10 +43,18 @@ def _run_with_progress(session: Session) -> None:
         losses = describe_losses(source.summary()) if session.is_live else ""
         return f"{describe_block(tally.latest)}  {losses}"
 
-    with Progress(None if session.is_live else source.total_samples, describe) as progress:
+    def diagnose() -> None:
+        text = session.diagnosis(briefly=True)
+        if not tally.locked_blocks:
+            say(f"no lock yet: {text}")
+
+    with (
+        Progress(None if session.is_live else source.total_samples, describe) as progress,
+        ThreadPoolExecutor(1, "whrx-diagnosis") as aside,  # the input must not wait for it
+    ):
         for _ in session.batches():
             progress.update(tally.processed_samples)
             if not has_diagnosed and progress.elapsed_s > _DIAGNOSE_AFTER_S:
                 has_diagnosed = True
                 if not tally.locked_blocks:
-                    say(f"no lock yet: {session.diagnosis()}")
+                    aside.submit(diagnose)

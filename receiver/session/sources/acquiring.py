@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Callable, Iterator
 
-from drivers.memory import BACKLOG_BYTES
+from drivers.memory import FAST_BACKLOG_BYTES
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
 
 _READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
+_BACKLOG_BYTES = 64 << 20  # of one that cannot: beyond this, chunks are dropped
 _CATCH_UP_S = 2.0
 
 
@@ -67,9 +68,8 @@ class Acquisition(Prefetcher):
     """
 
     def __init__(self, source: Source, stop: threading.Event, seconds: float | None) -> None:
-        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else BACKLOG_BYTES)
-        self.bytes_further_on: Callable[[], int] = int
-        """What has been taken from here but is still waiting, and so counts as backlog too."""
+        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
+        self._bytes_further_on: Callable[[], int] = lambda: 0
         self._stop = stop
         self._seconds = seconds and min(seconds, threading.TIMEOUT_MAX)
         self._done = threading.Event()
@@ -79,6 +79,10 @@ class Acquisition(Prefetcher):
         self._timer.start()
         return super().__iter__()
 
+    def share_backlog(self, bytes_further_on: Callable[[], int]) -> None:
+        """From now on, also count what has been taken from here but is still waiting."""
+        self._bytes_further_on, self._max_bytes = bytes_further_on, FAST_BACKLOG_BYTES
+
     def close(self) -> None:
         self._stop.set()
         self._done.set()
@@ -87,7 +91,7 @@ class Acquisition(Prefetcher):
         super().close()
 
     def _waiting_bytes(self) -> int:
-        return super()._waiting_bytes() + self.bytes_further_on()
+        return super()._waiting_bytes() + self._bytes_further_on()
 
     def _end_in_time(self) -> None:
         self._stop.wait(self._seconds)

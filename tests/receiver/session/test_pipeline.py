@@ -67,7 +67,7 @@ def test_a_failure_on_either_thread_ends_an_endless_run(bench, monkeypatch, part
 
 
 def test_a_run_that_fell_behind_is_replayed_exactly(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr("receiver.session.sources.acquiring.BACKLOG_BYTES", 1 << 20)
+    monkeypatch.setattr("receiver.session.sources.acquiring._BACKLOG_BYTES", 1 << 20)
     taken = threading.Semaphore(0)
     monkeypatch.setattr(
         "receiver.session.recent_samples.RecentSamples.add", lambda *_: taken.release()
