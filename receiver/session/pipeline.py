@@ -163,13 +163,10 @@ class Pipeline:
     def _place_backlog(self, row_bytes: int) -> None:
         """Let a fast stream wait for the decoder as baseband, if that takes less room."""
         source, queue, front_end = self._source, self._queue, self._front_end
-        if (
-            not (isinstance(source, Acquisition) and isinstance(front_end, FrontEnd))
-            or source.can_wait
-        ):
+        if not (isinstance(source, Acquisition) and isinstance(front_end, FrontEnd)):
             return
         is_fast = row_bytes * self._settings.sample_rate_hz > FAST_BYTES_PER_S
-        if is_fast and front_end.output_bytes_a_sample < row_bytes:
+        if is_fast and source.may_drop and front_end.output_bytes_a_sample < row_bytes:
             queue.maxsize = 0
             source.share_backlog(
                 lambda: sum(piece[0].samples.nbytes for piece in list(queue.queue) if piece)

@@ -70,6 +70,7 @@ class Acquisition(Prefetcher):
     def __init__(self, source: Source, stop: threading.Event, seconds: float | None) -> None:
         super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
         self._bytes_further_on: Callable[[], int] = lambda: 0
+        self.may_drop = not source.can_wait
         self._stop = stop
         self._seconds = seconds and min(seconds, threading.TIMEOUT_MAX)
         self._done = threading.Event()
