@@ -8,7 +8,7 @@ BUFFER_BYTES = 1 << 23
 """The largest that is reused."""
 CHUNK_BYTES = 63 << 16
 """Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
-FAST_BACKLOG_BYTES = 80 << 20
+FAST_BACKLOG_BYTES = 72 << 20
 """What may wait of a fast stream. With all else, it keeps a run under 400 MB."""
 FAST_BYTES_PER_S = 250e6
 """From this rate on, a backlog grows faster than the system provides fresh pages."""

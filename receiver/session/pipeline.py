@@ -20,11 +20,10 @@ from receiver.session.tally import Tally
 from receiver.transport.strict_json import to_json
 
 _QUEUE_LENGTH = 3
-_BATCH_BLOCKS = 16
+_BATCH_BLOCKS, _BATCH_OUTPUTS = 16, 1 << 17
 _BASEBAND_VALUES = 1 << 18  # a long record crosses the queue in pieces of 2 MB
 _RATE_TOLERANCE = 1e-4  # rates worked out from rounded time columns differ this much
 _POLL_S = 0.1
-_BRIEF_SAMPLES, _BRIEF_SYMBOLS = 1 << 19, 1000
 
 _Piece = tuple[Baseband, int, float | None]
 """With the count of input samples that made it, and the Unix time at which its segment began."""
@@ -51,12 +50,13 @@ class Pipeline:
         self._front_end = chain.front_end
         self._reader = threading.Thread(target=self._read, name="whrx-front-end", daemon=True)
         self._queue: Queue[_Piece | None] = Queue(_QUEUE_LENGTH)
-        self._recent = RecentSamples()
+        self._may_drop = isinstance(source, Acquisition) and source.may_drop
+        self._recent = RecentSamples(settings, self._may_drop)
         columns = settings.roles(len(source.channel_names)).columns
         self._channel_numbers = [column + 1 for column in columns]
         channels = max(4, len(columns))
         self._piece_samples = _BASEBAND_VALUES // channels * self._front_end.decimation
-        self._works_ahead = tally.mode == "symbols" and source.total_samples is None
+        self._works_ahead = tally.mode == "symbols" and isinstance(source, Acquisition)
         """It shortens the delay, which matters only for a live source."""
         self._read_samples = self._dropped_samples = 0
         self._in_segment = self._is_closing = False
@@ -102,10 +102,9 @@ class Pipeline:
                 self._tally.warnings.add(text)
         return summary | {"channel_numbers": self._channel_numbers} | source | data
 
-    def diagnosis(self, briefly: bool = False) -> str:
-        """What the latest input holds. `briefly` looks at less, which spares a run in progress."""
-        enough = max(_BRIEF_SAMPLES, round(_BRIEF_SYMBOLS * self._settings.samples_per_symbol))
-        samples = self._recent.samples(enough if briefly else math.inf)
+    def diagnosis(self) -> str:
+        """What the latest input holds, for when nothing has locked."""
+        samples = self._recent.samples()
         if samples is None:
             return "no samples came"
         if self._tally.mode != "symbols":
@@ -130,8 +129,10 @@ class Pipeline:
 
     def _take(self, chunk: Chunk) -> None:
         self._check_rate(chunk)
-        if not self._read_samples and len(chunk.samples):
-            self._place_backlog(chunk.samples[0].nbytes)
+        if self._may_drop and not self._read_samples:
+            row_bytes = chunk.samples[:1].nbytes
+            if row_bytes * self._settings.sample_rate_hz > FAST_BYTES_PER_S:
+                self._prepare_for_fast_stream(row_bytes)
         for sink in self._sinks:
             sink.see_chunk(chunk)
         self._read_samples += len(chunk.samples)
@@ -142,9 +143,9 @@ class Pipeline:
         for text in chunk.warnings:
             self._tally.warnings.add(text)
             self._front_end.warn(text)
-        if self._tally.locked_blocks or self._queue.qsize() > _QUEUE_LENGTH:
-            self._recent.clear()  # a backlog has more need of the memory
-        if not self._tally.locked_blocks:
+        if self._tally.locked_blocks:
+            self._recent.clear()
+        else:
             self._recent.add(chunk.samples)
         if len(chunk.samples) and not self._in_segment:
             self._segment_time_s = chunk.unix_time_s
@@ -160,13 +161,12 @@ class Pipeline:
         if chunk.ends_segment:
             self._end_segment()
 
-    def _place_backlog(self, row_bytes: int) -> None:
-        """Let a fast stream wait for the decoder as baseband, if that takes less room."""
+    def _prepare_for_fast_stream(self, row_bytes: int) -> None:
+        """Let it wait for the decoder as baseband, if that takes less room."""
         source, queue, front_end = self._source, self._queue, self._front_end
-        if not (isinstance(source, Acquisition) and isinstance(front_end, FrontEnd)):
-            return
-        is_fast = row_bytes * self._settings.sample_rate_hz > FAST_BYTES_PER_S
-        if is_fast and source.may_drop and front_end.output_bytes_a_sample < row_bytes:
+        self._works_ahead = False  # each piece holds several blocks
+        is_smaller = isinstance(front_end, FrontEnd) and front_end.output_bytes_a_sample < row_bytes
+        if is_smaller and isinstance(source, Acquisition):
             queue.maxsize = 0
             source.share_backlog(
                 lambda: sum(piece[0].samples.nbytes for piece in list(queue.queue) if piece)
@@ -189,7 +189,7 @@ class Pipeline:
     def _decode_batch(self, piece: _Piece | None) -> tuple[list[Block], bool]:
         """Decode and deliver. Behind with the work, it saves system calls by taking more pieces."""
         blocks: list[Block] = []
-        input_samples = 0
+        input_samples = outputs = 0
         while piece is not None:
             baseband, count, segment_time_s = piece
             self._decoder.keep_vectors = any(sink.wants_vectors for sink in self._sinks)
@@ -200,7 +200,9 @@ class Pipeline:
                     block.unix_time_s = segment_time_s + elapsed / self._settings.sample_rate_hz
             blocks += decoded
             input_samples += count
-            if self._queue.empty() or not 0 < len(blocks) < _BATCH_BLOCKS:
+            outputs += sum([block.count for block in decoded])
+            is_full = len(blocks) >= _BATCH_BLOCKS or outputs >= _BATCH_OUTPUTS
+            if is_full or not blocks or self._queue.empty():
                 break
             piece = self._queue.get()
         self._deliver(blocks, input_samples)

@@ -171,9 +171,9 @@ class Session:
                 " which keeps no blocks"
             )
 
-    def diagnosis(self, briefly: bool = False) -> str:
+    def diagnosis(self) -> str:
         """What the latest input holds, for when nothing has locked."""
-        return self._pipeline.diagnosis(briefly)
+        return self._pipeline.diagnosis()
 
     def _open_source(self, announce: _Announce) -> "Source":
         if not (address := self._request.address):

@@ -44,7 +44,7 @@ def _run_with_progress(session: Session) -> None:
         return f"{describe_block(tally.latest)}  {losses}"
 
     def diagnose() -> None:
-        text = session.diagnosis(briefly=True)
+        text = session.diagnosis()
         if not tally.locked_blocks:
             say(f"no lock yet: {text}")
 

@@ -12,7 +12,7 @@ import sigmf
 
 from drivers.errors import CaptureError
 from drivers.files import Recording
-from drivers.files.sigmf import recording
+from drivers.files.sigmf import metadata_file
 from drivers.source import Chunk
 from tests.drivers.files.reading import random_codes, read
 
@@ -88,12 +88,14 @@ def test_samples_dropped_after_the_last_chunk_are_kept_count_of(tmp_path):
 
 
 def test_bytes_written_for_a_segment_do_not_grow_with_their_number(tmp_path, monkeypatch):
-    sizes, write_all = [], recording._write_all
+    sizes, write_all = [], metadata_file.write_all
     monkeypatch.setattr(
-        recording, "_write_all", lambda file, data: (sizes.append(len(data)), write_all(file, data))
+        metadata_file,
+        "write_all",
+        lambda file, data: (sizes.append(len(data)), write_all(file, data)),
     )
     record(tmp_path / "run", [scope_record(0)] * 2000)
-    assert sum(sizes) < 2000 * (800 + 200)
+    assert 2000 < sum(sizes) < 2000 * 200
 
 
 def test_nothing_is_overwritten_unless_told(tmp_path):

@@ -29,6 +29,8 @@ def tuned_constants():
             if any(type(getattr(each, "value", None)) in (int, float) for each in values):
                 module = import_module(f"receiver.sync.{home}")
                 for name in (each.id for each in ast.walk(node.targets[0]) if hasattr(each, "id")):
+                    if name != name.upper():
+                        continue
                     if np.size(value := np.round(getattr(module, name), 15)):
                         yield f"{home}.{name}", value.tolist(), isinstance(following, ast.Expr)
 
