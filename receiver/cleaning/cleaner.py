@@ -55,7 +55,7 @@ class Cleaner:
         self._known = Impairments(np.zeros(padded(channels), int), np.full(channels, np.nan))
         self._settings, self._period = settings, period
         self._searches = self._done = self._next_check = 0
-        self._must_search = False
+        self._must_search = self._is_routine = False
         self.schedule = SearchSchedule(modulation.zero_mean, symbols / rate_hz)
         self.findings = Findings()
         """What is being removed from the latest piece."""
@@ -104,6 +104,7 @@ class Cleaner:
 
     def _check(self) -> None:
         if self.schedule.is_due(has_filter=self._known.resonances is not None):
+            self._is_routine = self.schedule.is_routine
             if self._is_filtering:  # the next window will be held anyway, so it can be included
                 self._must_search = True
             else:
@@ -112,6 +113,8 @@ class Cleaner:
 
     def _search_up_to(self, stop: int) -> None:
         count = self._search_samples if self._searches else stop
+        if self._is_routine:  # a long one would hold up a fast stream
+            count, self._is_routine = min(count, self._window), False
         self._searches += 1
         if self._search.update(self._known, self._buffer.latest(stop, count), self._window):
             self.schedule.found_something()

@@ -48,6 +48,11 @@ class SearchSchedule:
         self.is_idle = False
         """Set by the decoder while the input is noise that does not change."""
 
+    @property
+    def is_routine(self) -> bool:
+        """Whether nothing points to any trouble, so that a short search will do."""
+        return self._state in ("white", "idle")
+
     def observe(self, soft: np.ndarray, noise_variance: float) -> None:
         """Take a run of combined symbols."""
         self._noise += noise_variance * len(soft)
@@ -70,10 +75,10 @@ class SearchSchedule:
             margin = _WORSENING + 5 / math.sqrt(self._symbols)
             has_worsened = noise > margin * self._accepted_noise
             state = self._state
-            is_routine = (
+            is_time = (
                 self._checks <= _FIRST_CHECKS or self._checks % self._whiteness_checks < windows
             )
-            if is_routine or has_worsened or state in ("unlocked", "idle"):
+            if is_time or has_worsened or state in ("unlocked", "idle"):
                 state = "white" if not has_filter and self._error_is_white() else "coloured"
             if has_worsened or self._accepted_noise == math.inf or self._waited % 64 < windows:
                 self._accepted_noise = noise
@@ -87,7 +92,7 @@ class SearchSchedule:
             wait = 1 if self._state == "idle" else min(self._wait, 1 + self._checks // 256)
             self._state, self._wait = state, wait
         longest = self._longest_waits[state]
-        if self._waited < (longest if state in ("white", "idle") else min(self._wait, longest)):
+        if self._waited < (longest if self.is_routine else min(self._wait, longest)):
             return False
         self._waited, self._wait = 0, 2 * self._wait
         return True

@@ -23,8 +23,9 @@ from receiver.kernels.simd import (
 from receiver.sync.history import History
 
 _PHASE_BITS = 9
+"""Instants are rounded to this many bits of a sample: an error about 70 dB down."""
 _PHASES = 1 << _PHASE_BITS
-"""Instants are rounded to this many a sample: an error about 70 dB down."""
+"""The filters in the bank."""
 _STEP_BITS = 32
 """Instants are counted in whole numbers, with this many bits below the phase."""
 _PIECE_ROWS = 144

@@ -41,9 +41,9 @@ _GRID_INFORMATION = 0.5
 """Below this efficiency, noise begins to hide QAM's grid."""
 _SAFE_GAIN_ERROR = 0.06
 """The RMS error of the gain at which decisions still correct it."""
-STEADY_SYMBOLS, _STEADY_RATE = 16384, 1.3
+STEADY_SYMBOLS, _STEADY_RATE, _STEADY_INTERVAL = 16384, 1.3, 4
 """After this long at that adaptation rate or less, the EM learns from one step in four."""
-_LONG_STEADY_SYMBOLS = 1 << 18
+_LONG_STEADY_SYMBOLS, _LONG_STEADY_INTERVAL = 1 << 18, 8
 """After this long, from one in eight, which still gives the longest usual block new estimates."""
 _MOST_UNRELIABLE_SHARE = 0.125
 """Chance leaves a steady step with fewer unreliable symbols than this."""
@@ -78,7 +78,8 @@ def run_track(
             break
         step_sent = sent[done : done + count]
         is_steady = state.steady_symbols >= STEADY_SYMBOLS and not state.follows_gain
-        interval = 4 if state.steady_symbols < _LONG_STEADY_SYMBOLS else 8
+        is_long = state.steady_symbols >= _LONG_STEADY_SYMBOLS
+        interval = _LONG_STEADY_INTERVAL if is_long else _STEADY_INTERVAL
         skips = is_steady and state.steady_symbols // LONGEST_STEP % interval > 0
         _run_loops(
             track, model, alphabet, matched_filter, samples, origin, step_sent, count,

@@ -12,7 +12,7 @@ import sigmf
 
 from drivers.errors import CaptureError
 from drivers.files import Recording
-from drivers.files.sigmf import metadata_file
+from drivers.files.sigmf import metadata_file, recording
 from drivers.source import Chunk
 from tests.drivers.files.reading import random_codes, read
 
@@ -136,7 +136,8 @@ def test_a_full_disk_leaves_a_valid_recording(tmp_path, monkeypatch, free_bytes)
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data[:room])
 
-    monkeypatch.setattr(recording, "FileIO", SmallDisk)
+    for module in recording, metadata_file:
+        monkeypatch.setattr(module, "FileIO", SmallDisk)
     chunks = [scope_record(number) for number in range(9)]
     with pytest.raises(OSError, match=r"No space.*keeps its first \d+00 samples"):
         record(tmp_path / "run", chunks)
