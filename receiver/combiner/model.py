@@ -129,6 +129,10 @@ class Model(NamedTuple):
         centre_tap = structure.taps // 2
         return self._rearranged(structure, np.arange(structure.taps) - centre_tap, centre_tap)
 
+    def shifted(self, taps: int) -> "Model":
+        """A copy for symbols that are taken that many taps later."""
+        return self._rearranged(self.structure, np.array(self.tap_offsets) + taps, self.centre_tap)
+
     def mirrored(self) -> "Model":
         """A copy for running backwards in time."""
         offsets = np.array(self.tap_offsets[::-1])

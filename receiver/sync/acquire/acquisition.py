@@ -20,7 +20,7 @@ from receiver.sync.acquire.ambiguity import (
 )
 from receiver.sync.acquire.carrier_search import Line, find_line
 from receiver.sync.acquire.fit import Fit
-from receiver.sync.acquire.terms import start_from_linear, with_best_structure
+from receiver.sync.acquire.terms import centred, start_from_linear, with_best_structure
 from receiver.sync.pilots import Pilots, find_place
 
 _CARRIER_RANGE = 0.12
@@ -97,7 +97,7 @@ class Acquirer:
             if reason := false_lock.in_references(start.settle()):
                 refusal = Refusal(reason)
             else:
-                fit = with_best_structure(start)
+                fit = with_best_structure(centred(start))
                 best = best if best and best.score >= fit.score else fit
             if best and best.information > _OPEN_EYE:
                 break

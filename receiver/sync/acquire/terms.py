@@ -12,6 +12,31 @@ from receiver.sync.acquire.fit import Fit
 from receiver.sync.structure import best_structure
 from receiver.sync.thresholds import NATS
 
+_OFF_CENTRE_POWER = 2.0
+"""A tap with this many times the signal power of the centre tap is where the pulse peaks."""
+
+
+def centred(fit: Fit) -> Fit:
+    """Taps can make up for any timing, but the gains and the SNR of a channel are read at one."""
+    model, link = fit.model, fit.link
+    if model.taps == 1 or link.is_staggered or not link.has_clock:
+        return fit
+    signals = model.entries.reshape(model.taps, -1)[:, : model.signal_channels]
+    powers = np.sum(
+        np.abs(model.gains[signals]) ** 2 / (model.fresh.real[signals, signals] + 1e-300), axis=1
+    )
+    if not powers.max() > _OFF_CENTRE_POWER * powers[model.centre_tap]:
+        return fit
+    offset = int(powers.argmax()) - model.centre_tap
+    shift = offset * fit.period / link.hop(model.taps)
+    moved = replace(
+        fit,
+        model=model.shifted(offset),
+        position=fit.position + shift,
+        phases_rad=fit.phases_rad + shift * fit.carrier_step_rad,
+    ).refine()
+    return moved if moved.score > fit.score - NATS else fit
+
 
 def with_best_structure(start: Fit) -> Fit:
     """Fit more terms than seem needed, keep those that pay, and go on while that changes them."""
