@@ -10,7 +10,8 @@ from receiver.data.framed_file import FramedFile
 from receiver.data.pattern import pattern_points
 from receiver.link.modulation import modulation_named
 from receiver.link.pulse import band_edge
-from tests.receiver.decoding import snr_db_of, warnings_in
+from tests.benches import capture
+from tests.receiver.decoding import decode, snr_db_of, warnings_in
 from tests.receiver.links import MORE_LINKS, RECTANGULAR
 from tests.receiver.waveforms import signal
 
@@ -83,3 +84,11 @@ def test_errors_are_counted_in_on_off_keying_of_the_other_polarity(carrier, trai
     errors = [block.errors for block in sent.decode()]
     ber = sum(each["bit_errors"] for each in errors) / sum(each["bits"] for each in errors)
     assert ber == pytest.approx(bound_ser("ook", 7), rel=0.25)
+
+
+@pytest.mark.parametrize("seed", [24, 27, 82])
+def test_a_start_with_many_taps_ends_with_the_pulse_on_the_centre_tap(seed):
+    taken = capture(2000, "ook", seed=seed)
+    [block] = decode(taken)
+    probe_snr = abs(taken.bench.h[0]) ** 2 / taken.bench.covariance[0, 0].real
+    assert block.gain_db == pytest.approx(taken.bench.snr_db - 10 * np.log10(probe_snr), abs=1)

@@ -6,6 +6,9 @@ import pytest
 
 from drivers import Chunk, InstrumentError, Source
 from receiver import Session
+from receiver.chain.decoder import Decoder
+from receiver.frontend import FrontEnd
+from tests.benches import capture
 from tests.receiver.cli.rig import LINK, assert_accounted_for, results, summary_of
 
 
@@ -95,3 +98,32 @@ def test_a_run_that_fell_behind_is_replayed_exactly(bench, tmp_path, monkeypatch
         assert (tmp_path / "live" / name).read_bytes() == (
             tmp_path / "replayed" / name
         ).read_bytes()
+
+
+def test_a_fast_stream_waits_as_baseband_and_what_does_not_fit_is_counted(monkeypatch):
+    taken, chunks, has_ended = capture(4096), 60, threading.Event()
+    chunk_bytes = taken.samples.nbytes
+    monkeypatch.setattr("receiver.session.sources.acquiring.FAST_BACKLOG_BYTES", 10 * chunk_bytes)
+    filtered, process, decode_piece = threading.Semaphore(0), FrontEnd.process, Decoder.process
+
+    def filter_piece(*arguments, **keywords):
+        baseband = process(*arguments, **keywords)
+        if len(baseband.samples):
+            filtered.release()
+        return baseband
+
+    def flood():
+        for _ in range(chunks):
+            yield Chunk(taken.samples, 200e6)
+            filtered.acquire(timeout=0.02)
+        has_ended.set()
+
+    monkeypatch.setattr(FrontEnd, "process", filter_piece)
+    monkeypatch.setattr(
+        Decoder, "process", lambda *told: has_ended.wait(30) and decode_piece(*told)
+    )
+    source = Scripted(flood(), can_wait=False)
+    source.sample_rate_hz = 200e6
+    summary = Session(source, carrier_hz=25e6, symbol_rate_hz=10e6).run()
+    assert_accounted_for(summary, chunks * len(taken.samples))
+    assert 15 < summary["decoded_samples"] / len(taken.samples) < 23

@@ -1,5 +1,6 @@
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,6 +44,52 @@ def test_a_full_disk_leaves_whole_blocks(tmp_path, count):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert_holds(tmp_path, written)
+
+
+@pytest.fixture
+def long_blocks(monkeypatch):
+    """Enough to be gathered, however slowly the test runs."""
+    monkeypatch.setattr("receiver.transport.results._LONGEST_LAG_S", 60)
+    return [block(seq, 50_001) for seq in range(30)]
+
+
+def test_fast_results_lag_by_whole_blocks_and_keep_what_the_caller_changes(tmp_path, long_blocks):
+    with closing(ResultFolder(tmp_path, may_lag=True)) as folder:
+        for each in long_blocks:
+            write(folder, given := replace(each, soft=each.soft.copy()))
+            given.soft[:] = 0
+        lagging = len(np.load(tmp_path / "soft.npy"))
+        assert 0 < lagging < 30 * 50_001 and lagging % 50_001 == 0
+        folder.finish({})
+    assert_holds(tmp_path, long_blocks)
+
+
+def test_a_pause_brings_the_files_up_to_date(tmp_path, long_blocks, monkeypatch):
+    with closing(ResultFolder(tmp_path, may_lag=True)) as folder:
+        for each in long_blocks:
+            write(folder, each)
+        monkeypatch.setattr("time.monotonic", lambda: float("inf"))
+        write(folder)
+        assert_holds(tmp_path, long_blocks)
+
+
+def test_a_disk_that_fills_behind_the_caller_is_reported_and_leaves_whole_blocks(
+    tmp_path, long_blocks
+):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with closing(ResultFolder(tmp_path, may_lag=True)) as folder:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (6_000_000, limits[1]))
+        try:
+            with pytest.raises(OSError, match="so far is whole"):
+                for each in long_blocks:
+                    write(folder, each)
+                folder.flush()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        folder.finish({})
+    assert folder.written_rows > 500_000
+    assert_holds(tmp_path, long_blocks[: folder.written_rows // 50_001])
 
 
 def test_frames_go_to_their_places_and_holes_are_zeros(tmp_path):
