@@ -4,8 +4,6 @@ import weakref
 
 import numpy as np
 
-BUFFER_BYTES = 1 << 23
-"""The largest that is reused."""
 CHUNK_BYTES = 63 << 16
 """Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
 FAST_BACKLOG_BYTES = 72 << 20
@@ -13,6 +11,8 @@ FAST_BACKLOG_BYTES = 72 << 20
 FAST_BYTES_PER_S = 250e6
 """From this rate on, a backlog grows faster than the system provides fresh pages."""
 
+_BUFFER_BYTES = 1 << 23
+"""The largest that is reused."""
 _WORKING_BUFFERS, _MOST_FREE = 3, 3
 _PAGE_BYTES = 4096
 _KEPT_BLOCK_BYTES = 6 << 20
@@ -49,7 +49,7 @@ class BufferPool:
             self._free.append(memory)
 
 
-_pools = {bits: BufferPool(1 << bits) for bits in range(18, BUFFER_BYTES.bit_length())}
+_pools = {bits: BufferPool(1 << bits) for bits in range(18, _BUFFER_BYTES.bit_length())}
 """From 256 KiB to 8 MiB. Other sizes are left to the allocator."""
 
 
@@ -60,11 +60,9 @@ def recycled_bytes(count: int) -> np.ndarray:
 
 def reserve_backlog(owner: object) -> None:
     """Claim the memory that a fast stream will need at its start, for as long as `owner` lives."""
-    pool = _pools[BUFFER_BYTES.bit_length() - 1]
-    pool.reserve(FAST_BACKLOG_BYTES // BUFFER_BYTES + _WORKING_BUFFERS)
+    pool = _pools[_BUFFER_BYTES.bit_length() - 1]
+    pool.reserve(FAST_BACKLOG_BYTES // _BUFFER_BYTES + _WORKING_BUFFERS)
     weakref.finalize(owner, pool.reserve, 0)
-    keep_freed_memory()
-    _ = [np.ones(1 << 20, np.uint8) for _ in range(2 * _KEPT_BLOCK_BYTES // (1 << 20) - 2)]
 
 
 def keep_freed_memory() -> None:
@@ -73,6 +71,12 @@ def keep_freed_memory() -> None:
     It keeps twice as much as the largest block that it has seen freed.
     """
     np.empty(_KEPT_BLOCK_BYTES, np.uint8)
+
+
+def reserve_heap() -> None:
+    """Have the system provide those few megabytes now, and not while samples are waiting."""
+    keep_freed_memory()
+    _ = [np.ones(1 << 20, np.uint8) for _ in range(2 * (_KEPT_BLOCK_BYTES >> 20) - 2)]
 
 
 def _page_aligned_bytes(count: int) -> np.ndarray:

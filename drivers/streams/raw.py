@@ -11,6 +11,9 @@ from drivers.memory import CHUNK_BYTES, recycled_bytes
 from drivers.source import Chunk
 from drivers.streams.stream import Stream
 
+_SLOW_BUFFER_BYTES = 1 << 21
+"""A larger one would get huge pages, each of which can take milliseconds to provide."""
+
 
 class InterleavedStream(Stream):
     """A stream whose layout only the user knows. A row is one sample of every channel."""
@@ -36,13 +39,16 @@ class InterleavedStream(Stream):
 class RawStream(InterleavedStream):
     """Bytes are received straight into large buffers, and each chunk is a view of one."""
 
+    _is_fast = False
+
     @abstractmethod
     def _receive(self, free: memoryview) -> int | None:
         """Fill some of `free`. Return the count: 0 at the end, None if nothing came for a while."""
 
     def _chunks(self) -> Iterator[Chunk]:
         while True:
-            buffer = recycled_bytes(2 * CHUNK_BYTES // self._row_bytes * self._row_bytes)
+            size = 2 * CHUNK_BYTES if self._is_fast else _SLOW_BUFFER_BYTES
+            buffer = recycled_bytes(size - size % self._row_bytes)
             sent = filled = 0
             while filled < len(buffer):
                 while (count := self._receive(buffer[filled : filled + CHUNK_BYTES].data)) is None:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from drivers.errors import InstrumentError
 from drivers.live_options import LiveOptions
-from drivers.memory import FAST_BYTES_PER_S, reserve_backlog
+from drivers.memory import FAST_BYTES_PER_S, reserve_backlog, reserve_heap
 from drivers.streams.raw import RawStream
 from drivers.waiting import POLL_S
 
@@ -29,6 +29,7 @@ class TcpStream(RawStream):
         self._is_fast = (self.sample_rate_hz or 0) * self._row_bytes > FAST_BYTES_PER_S
         if self._is_fast:
             reserve_backlog(self)
+        reserve_heap()
         try:
             self._socket = socket.create_connection(server, options.timeout_s)
         except OSError as error:

@@ -38,8 +38,6 @@ class WindowCutter(InputPosition):
     `length_for` is told whether the samples are complex, and gives the length of a window.
     """
 
-    decimation = 1
-
     def __init__(self, columns: Sequence[int], length_for: Callable[[bool], int]) -> None:
         super().__init__()
         self._columns, self._length_for = list(columns), length_for

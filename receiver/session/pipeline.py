@@ -22,6 +22,7 @@ from receiver.transport.strict_json import to_json
 _QUEUE_LENGTH = 3
 _BATCH_BLOCKS, _BATCH_OUTPUTS = 16, 1 << 17
 _BASEBAND_VALUES = 1 << 18  # a long record crosses the queue in pieces of 2 MB
+_USUAL_DECIMATION = 8
 _RATE_TOLERANCE = 1e-4  # rates worked out from rounded time columns differ this much
 _POLL_S = 0.1
 
@@ -55,7 +56,9 @@ class Pipeline:
         columns = settings.roles(len(source.channel_names)).columns
         self._channel_numbers = [column + 1 for column in columns]
         channels = max(4, len(columns))
-        self._piece_samples = _BASEBAND_VALUES // channels * self._front_end.decimation
+        # The lock-in's pieces are only views, so they may be as long as a decimated one.
+        decimation = getattr(self._front_end, "decimation", _USUAL_DECIMATION)
+        self._piece_samples = _BASEBAND_VALUES // channels * decimation
         self._works_ahead = tally.mode == "symbols" and isinstance(source, Acquisition)
         """It shortens the delay, which matters only for a live source."""
         self._read_samples = self._dropped_samples = 0

@@ -16,7 +16,7 @@ import numpy as np
 
 _BUFFER_BYTES = 1 << 22
 _LEAST_DIRECT_BYTES = 1 << 20
-_LEAST_DIRECT_BYTES_PER_S, _MOST_LATE_S = 1e9, 0.1
+_LEAST_DIRECT_BYTES_PER_S, _MOST_LATE_S = 5e8, 0.1
 """A disk that falls this far behind that rate is better served by the cache."""
 
 
