@@ -6,8 +6,8 @@ import numpy as np
 
 CHUNK_BYTES = 63 << 16
 """Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
-FAST_BACKLOG_BYTES = 72 << 20
-"""What may wait of a fast stream. With all else, it keeps a run under 400 MB."""
+BACKLOG_BYTES = 72 << 20
+"""What may wait from a source that cannot. With all else, it keeps a run under 400 MB."""
 FAST_BYTES_PER_S = 250e6
 """From this rate on, a backlog grows faster than the system provides fresh pages."""
 
@@ -61,7 +61,7 @@ def recycled_bytes(count: int) -> np.ndarray:
 def reserve_backlog(owner: object) -> None:
     """Claim the memory that a fast stream will need at its start, for as long as `owner` lives."""
     pool = _pools[_BUFFER_BYTES.bit_length() - 1]
-    pool.reserve(FAST_BACKLOG_BYTES // _BUFFER_BYTES + _WORKING_BUFFERS)
+    pool.reserve(BACKLOG_BYTES // _BUFFER_BYTES + _WORKING_BUFFERS)
     weakref.finalize(owner, pool.reserve, 0)
 
 

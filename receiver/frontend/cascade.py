@@ -20,6 +20,7 @@ _Pair = tuple[simd.Vector, simd.Vector]
 _STAGE = np.dtype(
     [
         *((name, "i8") for name in ("factor", "length", "width", "taps_at", "rows_at", "filled")),
+        ("leading", "i8"),
         ("tap_unit", "f4"),
     ],
     align=True,
@@ -50,7 +51,7 @@ def new_cascade(stages: tuple[Stage, ...], groups: int, width: int, frame_rows: 
         padded = np.pad(taps, (leading, -(leading + len(taps)) % vector_rows))
         tap_vectors.append(_tap_vectors(padded, width, tap_unit))
         filled = leading + len(taps) // 2
-        table[index] = factor, len(padded), width, taps_at, rows_at, filled, tap_unit
+        table[index] = factor, len(padded), width, taps_at, rows_at, filled, leading, tap_unit
         taps_at += len(tap_vectors[-1])
         capacity = len(padded) + BATCH * factor + frame_rows
         rows_at += (capacity * width // 16 + 2) * 16
@@ -74,7 +75,8 @@ def copy_as_floats(source: Cascade, target: Cascade, waiting_rows: int) -> None:
     filled, held = old[0]["filled"], source.rows.view(np.int16)
     paired = held[:, : 4 * filled].reshape(groups, -1, 4, 2).swapaxes(2, 3).reshape(groups, -1)
     rows = np.hstack([paired, held[:, 4 * filled : 4 * (filled + waiting_rows)]])
-    new["filled"] = old["filled"]
+    extra = old["leading"] - new["leading"]  # rows that only met zeros in front of the taps
+    new["filled"], rows = old["filled"] - extra, rows[:, 4 * extra[0] :]
     target.rows[:, : rows.shape[1]] = rows
     if len(old) > 1:
         target.rows[:, new[1]["rows_at"] :] = source.rows[:, old[1]["rows_at"] :]

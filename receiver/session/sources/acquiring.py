@@ -3,12 +3,11 @@
 import threading
 from collections.abc import Callable, Iterator
 
-from drivers.memory import FAST_BACKLOG_BYTES
+from drivers.memory import BACKLOG_BYTES
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
 
 _READ_AHEAD_BYTES = 32 << 20  # of a source that can wait
-_BACKLOG_BYTES = 64 << 20  # of one that cannot: beyond this, chunks are dropped
 _CATCH_UP_S = 2.0
 
 
@@ -68,7 +67,7 @@ class Acquisition(Prefetcher):
     """
 
     def __init__(self, source: Source, stop: threading.Event, seconds: float | None) -> None:
-        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else _BACKLOG_BYTES)
+        super().__init__(source, max_bytes=_READ_AHEAD_BYTES if source.can_wait else BACKLOG_BYTES)
         self._bytes_further_on: Callable[[], int] = lambda: 0
         self.may_drop = not source.can_wait
         self._stop = stop
@@ -82,7 +81,7 @@ class Acquisition(Prefetcher):
 
     def share_backlog(self, bytes_further_on: Callable[[], int]) -> None:
         """From now on, also count what has been taken from here but is still waiting."""
-        self._bytes_further_on, self._max_bytes = bytes_further_on, FAST_BACKLOG_BYTES
+        self._bytes_further_on = bytes_further_on
 
     def close(self) -> None:
         self._stop.set()

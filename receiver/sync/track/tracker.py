@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.combiner.estimates import centre_tap_bench, image_ratio, probe_snr
 from receiver.combiner.model import Model
 from receiver.combiner.posterior import point_buffer
 from receiver.kernels import simd
 from receiver.sync.history import History
 from receiver.sync.link import Link
-from receiver.sync.run import Estimates, Run
+from receiver.sync.run import Run
 from receiver.sync.state import Fading, SyncState
 from receiver.sync.track import bursts, lock
 from receiver.sync.track.carrier_loops import GROUP, new_loops, scores_of
 from receiver.sync.track.clock_loop import MOST_CLOCK_ERROR
+from receiver.sync.track.reports import estimates_of, without_offset
 from receiver.sync.track.steady_runs import Limits, new_results, run_while_steady, runs_of
 from receiver.sync.track.steps import LONGEST_STEP, STEADY_SYMBOLS, run_track
 from receiver.sync.track.track import GROUP_RECORD, STATE, STRIDE, Track
@@ -87,8 +87,6 @@ class Tracker:
         self.model, self._centre = model, model.centre_entries
         self._burst_check.forget()
         self._now["steady_symbols"] = 0
-        by_tap = model.entries.reshape(model.taps, -1)
-        self._entries = by_tap[:: self._direction].ravel()
         self._reach = link.matched_filter.reach + model.taps * link.period
         self._track = Track(
             direction=self._direction,
@@ -291,48 +289,19 @@ class Tracker:
             start if direction > 0 else self.position + period,
             period,
             variance,
-            self._estimates(variance),
+            estimates_of(self._link, self.model, self._now, direction, variance),
             (UNRELIABLE,) if self._now["unreliable_symbols"] else (),
         )
         if len(partial.vectors):
             run.vectors = partial.vectors[:count, : self.model.channels][::direction]
             if self._link.is_staggered:
-                run.vectors = _without_offset(run.vectors, run)
+                run.vectors = without_offset(run.vectors, run)
         run.pilots = self._pilots and self._pilots.shifted(earliest)
         self._held.append(run)
         if not self.is_confirmed or self._now["burst_symbols"] or self.is_lost:
             return []
         runs, self._held = self._held, []
         return runs
-
-    def _estimates(self, run_variance: float) -> Estimates:
-        model, now = self.model, self._now
-        h, covariance = centre_tap_bench(model, self._link.staggered_power)
-        # While the signal fades, the probe's SNR at the end of a run is not that of the whole.
-        fade = model.noise_variance / run_variance if now["follows_gain"] else 1.0
-        return Estimates(
-            taps=model.taps,
-            h=h,
-            weights=model.weights[self._entries],
-            covariance=covariance,
-            probe_snr=fade
-            * probe_snr(model.carried, model.state, self._centre[0], h[0], covariance[0, 0].real),
-            image_ratio=None if self._link.is_staggered else image_ratio(model),
-            offset=model.offset,
-            reference_share=model.reference_share,
-            status=model.status.tolist(),
-            iterations=int(now["iterations"]),
-            period=self._period,
-            carrier_step_rad=self._direction * float(now["carrier_step_rad"]),
-        )
-
-
-def _without_offset(vectors: np.ndarray, run: Run) -> np.ndarray:
-    """Vectors of offset QPSK are taken where Q peaks. Give them the I of half a symbol before."""
-    h = run.estimates.h
-    direction = np.linalg.pinv(run.estimates.covariance, rcond=1e-12, hermitian=True) @ h
-    between = (vectors @ direction.conj()).real / (np.vdot(h, direction).real or 1)
-    return vectors + np.outer(run.soft.real - between, h).astype(np.complex64)
 
 
 def _whole_groups(count: int) -> int:

@@ -66,7 +66,7 @@ def test_every_type_gives_the_same_output(dtype):
 
 
 @pytest.mark.parametrize("dtype", ["i1", "u1", "i2", ">i2"])
-@pytest.mark.parametrize("settings", [link(), link(10, 2.5), link(1000, 200)])
+@pytest.mark.parametrize("settings", [link(), link(10, 2.5), link(160, 50)])
 def test_codes_filtered_as_integers_match_the_plain_twin(settings, dtype):
     codes = np.round(10 * noise(30_001) + 60)
     outputs, _ = run(settings, codes.astype(dtype))
@@ -85,10 +85,12 @@ def test_the_worst_codes_overflow_no_sum(part):
     np.testing.assert_allclose(outputs[50:150], plain_front_end(link(), codes)[50:150], atol=0.05)
 
 
-@pytest.mark.parametrize("settings", [link(), link(1000, 200)])
+@pytest.mark.parametrize(
+    "settings", [link(), link(rolloff=0.15), link(10, 2.5), link(15, 3), link(160, 50)]
+)
 def test_cutting_codes_changes_no_bit_and_floats_may_follow_them(settings):
     codes = np.round(100 * noise(90_001) + 600).astype("i2")
-    codes[20_000:, 2], codes[5000, 1] = 7, 32767
+    codes[30_000:, 2], codes[5000, 1] = 7, 32767
     whole, notices = run(settings, codes)
     assert {notice.kind.name for notice in notices} == {"CLIPPING", "DEAD"}
     assert not whole[-10:, 2].any()
