@@ -6,14 +6,14 @@ import numpy as np
 
 CHUNK_BYTES = 63 << 16
 """Few calls, yet still in the cache when it is read. It leaves a buffer room for what follows."""
-BACKLOG_BYTES = 72 << 20
-"""What may wait from a source that cannot. With all else, it keeps a run under 400 MB."""
+BACKLOG_BYTES, DECIMATED_BACKLOG_BYTES = 56 << 20, 72 << 20
+"""What may wait from a source that cannot. With all else, either keeps a run under 400 MB."""
 FAST_BYTES_PER_S = 250e6
 """From this rate on, a backlog grows faster than the system provides fresh pages."""
 
 _BUFFER_BYTES = 1 << 23
 """The largest that is reused."""
-_WORKING_BUFFERS, _MOST_FREE = 3, 3
+_WORKING_BUFFERS, _MOST_FREE = 3, 2
 _PAGE_BYTES = 4096
 _KEPT_BLOCK_BYTES = 6 << 20
 
@@ -61,7 +61,7 @@ def recycled_bytes(count: int) -> np.ndarray:
 def reserve_backlog(owner: object) -> None:
     """Claim the memory that a fast stream will need at its start, for as long as `owner` lives."""
     pool = _pools[_BUFFER_BYTES.bit_length() - 1]
-    pool.reserve(BACKLOG_BYTES // _BUFFER_BYTES + _WORKING_BUFFERS)
+    pool.reserve(DECIMATED_BACKLOG_BYTES // _BUFFER_BYTES + _WORKING_BUFFERS)
     weakref.finalize(owner, pool.reserve, 0)
 
 

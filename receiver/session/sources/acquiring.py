@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 
-from drivers.memory import BACKLOG_BYTES
+from drivers.memory import BACKLOG_BYTES, DECIMATED_BACKLOG_BYTES
 from drivers.prefetch import Prefetcher
 from drivers.source import Chunk, Source
 
@@ -81,7 +81,7 @@ class Acquisition(Prefetcher):
 
     def share_backlog(self, bytes_further_on: Callable[[], int]) -> None:
         """From now on, also count what has been taken from here but is still waiting."""
-        self._bytes_further_on = bytes_further_on
+        self._bytes_further_on, self._max_bytes = bytes_further_on, DECIMATED_BACKLOG_BYTES
 
     def close(self) -> None:
         self._stop.set()

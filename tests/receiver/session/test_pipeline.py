@@ -103,7 +103,9 @@ def test_a_run_that_fell_behind_is_replayed_exactly(bench, tmp_path, monkeypatch
 def test_a_fast_stream_waits_as_baseband_and_what_does_not_fit_is_counted(monkeypatch):
     taken, chunks, has_ended = capture(4096), 60, threading.Event()
     chunk_bytes = taken.samples.nbytes
-    monkeypatch.setattr("receiver.session.sources.acquiring.BACKLOG_BYTES", 10 * chunk_bytes)
+    monkeypatch.setattr(
+        "receiver.session.sources.acquiring.DECIMATED_BACKLOG_BYTES", 10 * chunk_bytes
+    )
     filtered, process, decode_piece = threading.Semaphore(0), FrontEnd.process, Decoder.process
 
     def filter_piece(*arguments, **keywords):
