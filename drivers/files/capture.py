@@ -73,7 +73,7 @@ def read_in_chunks(read: Read, count: int, template: Chunk, first: int = 0) -> I
         yield replace(
             template, samples=samples, ends_segment=ends_segment and start + step >= count
         )
-        template = continuation(template)
+        template = template if start else continuation(template)
 
 
 def continuation(chunk: Chunk) -> Chunk:

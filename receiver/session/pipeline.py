@@ -19,7 +19,7 @@ from receiver.session.sources.acquiring import Acquisition, final_counts
 from receiver.session.tally import Tally
 from receiver.transport.strict_json import to_json
 
-_QUEUE_LENGTH = 3
+_QUEUE_LENGTH, _LIVE_QUEUE_LENGTH = 6, 3  # a live source needs the memory for its backlog
 _BATCH_BLOCKS, _BATCH_OUTPUTS = 16, 1 << 17
 _BASEBAND_VALUES = 1 << 18  # a long record crosses the queue in pieces of 2 MB
 _USUAL_DECIMATION = 8
@@ -50,7 +50,8 @@ class Pipeline:
         """Once this is set, no further chunk is read."""
         self._front_end = chain.front_end
         self._reader = threading.Thread(target=self._read, name="whrx-front-end", daemon=True)
-        self._queue: Queue[_Piece | None] = Queue(_QUEUE_LENGTH)
+        is_live = isinstance(source, Acquisition)
+        self._queue: Queue[_Piece | None] = Queue(_LIVE_QUEUE_LENGTH if is_live else _QUEUE_LENGTH)
         self._may_drop = isinstance(source, Acquisition) and source.may_drop
         self._recent = RecentSamples(settings, self._may_drop)
         columns = settings.roles(len(source.channel_names)).columns
@@ -59,7 +60,7 @@ class Pipeline:
         # The lock-in's pieces are only views, so they may be as long as a decimated one.
         decimation = getattr(self._front_end, "decimation", _USUAL_DECIMATION)
         self._piece_samples = _BASEBAND_VALUES // channels * decimation
-        self._works_ahead = tally.mode == "symbols" and isinstance(source, Acquisition)
+        self._works_ahead = tally.mode == "symbols" and is_live
         """It shortens the delay, which matters only for a live source."""
         self._read_samples = self._dropped_samples = 0
         self._in_segment = self._is_closing = False

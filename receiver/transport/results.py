@@ -24,7 +24,7 @@ BASEBAND_META_FILE = "baseband.sigmf-meta"
 _HEADERS_FILE, _PAYLOAD_FILE, SUMMARY_FILE = "blocks.jsonl", "payload.bin", "summary.json"
 _UNHURRIED_ROWS = 1 << 18
 """Results as short as this are always written at once."""
-_BATCH_BYTES, _MOST_WRITES, _LONGEST_LAG_S = 1 << 21, 2, 0.05
+_BATCH_BYTES, _MOST_WRITES, _LONGEST_LAG_S = 1 << 21, 4, 0.05
 
 
 def result_files(mode: str) -> tuple[str, ...]:
