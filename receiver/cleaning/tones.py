@@ -88,12 +88,9 @@ class _Window:
     def fit(self, index: int, others: int) -> _Fit:
         """Fill in a tone's frequency and levels, with the first `others` taken out."""
         tone, fit, length = self._tones[index], self._envelope, len(self._samples)
-        frequency, windows, means, edges = (
-            tone.frequency,
-            tone.windows,
-            self._means[index],
-            self.basis.edges,
-        )
+        frequency, windows = tone.frequency, tone.windows
+        means, edges = self._means[index], self.basis.edges
+        room = min(self.distances[index]) / 2  # beyond this it would be taken for a neighbour
         known = _UNKNOWN if tone.amplitudes is None else tone.amplitudes
         self.levels[index] = 0
         for attempt in range(3):
@@ -104,7 +101,6 @@ class _Window:
             constant, linear = fit.along[:2].tolist()
             error_bins = _frequency_error_bins(constant, linear)
             has_moved = abs(linear) ** 2 > _CLEAR_POWER / 2 or not (windows or attempt)
-            room = min(self.distances[index]) / 2  # beyond this it would be taken for a neighbour
             if not attempt and (far_bins := _far_move_bins(self._left, fit, powers, room)):
                 error_bins, has_moved = far_bins, True
             if not has_moved or attempt == 2 or abs(error_bins) < 1e-3:

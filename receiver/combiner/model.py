@@ -139,7 +139,7 @@ class Model(NamedTuple):
         return self._rearranged(self.structure, offsets, self.taps - 1 - self.centre_tap)
 
     def copy(self) -> "Model":
-        return self._rearranged(self.structure, np.array(self.tap_offsets), self.centre_tap)
+        return self.shifted(0)
 
     def _rearranged(self, structure: Structure, offsets: np.ndarray, centre_tap: int) -> "Model":
         other = new_model(self.signal_channels, self.channels, *structure)

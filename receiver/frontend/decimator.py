@@ -19,7 +19,7 @@ from receiver.frontend.cascade import (
     settle,
 )
 from receiver.frontend.coarse_dc import take_offsets
-from receiver.frontend.convert import Raw, convert, copy_codes
+from receiver.frontend.convert import Raw, as_raw, convert, copy_codes
 from receiver.frontend.design import Stage
 from receiver.frontend.health import FAULT_KINDS, Health, Log, check_frame, new_health
 from receiver.frontend.mixer import RUN, Mixer, mix
@@ -50,11 +50,13 @@ class Decimator:
         dtype: np.dtype,
         output: OutputBuffer,
         mixer: Mixer,
-        keeps_dc: bool = False,
+        *,
+        keeps_dc: bool,
+        mixes: bool,
     ) -> None:
+        """With `mixes` the outputs are mixed at once, while they are in the cache."""
         self._output, self._mixer, self._stages = output, mixer, stages
-        self.mixes = False
-        """Whether the outputs are mixed at once, while they are in the cache."""
+        self._mixes = mixes
         samples_per_symbol = settings.samples_per_symbol
         shortest, longest = _FRAME_ROWS_RANGE
         self._frame_rows = min(max(round(samples_per_symbol) * _FRAME_SYMBOLS, shortest), longest)
@@ -94,8 +96,8 @@ class Decimator:
         """The same for the segment's last outputs, as if only DC followed."""
         total = -(-self._taken // self._decimation)
         # The kernel is compiled for a type of samples, so it is handed none of that type.
-        scalars = np.frombuffer(b"", self._type)
-        no_samples = Raw(scalars, 0, 0, np.zeros(len(self._health.lanes), np.int64))
+        lanes = len(self._health.lanes)
+        no_samples = as_raw(np.empty((0, lanes), self._type), tuple(range(lanes)))
         return self._run(no_samples, total - self._made)
 
     def _go_over_to_floats(self) -> None:
@@ -111,7 +113,7 @@ class Decimator:
         free = rows[output.filled :].reshape(-1).view(np.float32)
         made = _decimate_frames(
             raw, self._taken, self._frame_rows, self._frames, self._cascade, self._health,
-            self._log, self._mixer, self._made if self.mixes else -1, free, wanted,
+            self._log, self._mixer, self._made if self._mixes else -1, free, wanted,
         )  # fmt: skip
         self._taken += raw.rows
         self._made += made

@@ -140,11 +140,10 @@ class FrontEnd(InputPosition):
         else:
             self._dc = Notch(columns, rate)
         stages, channels = self._design.stages, len(self._columns)
-        decimator = Decimator(
-            settings, stages, channels, dtype, self._buffer, self._mixer, keeps_dc
-        )
-        decimator.mixes = self._dc is None
-        return decimator
+        return Decimator(
+            settings, stages, channels, dtype, self._buffer, self._mixer,
+            keeps_dc=keeps_dc, mixes=self._dc is None,
+        )  # fmt: skip
 
     def _set_gains(self, volts_per_code: Sequence[float] | None) -> None:
         scales = (1.0,) * self._channel_count if volts_per_code is None else tuple(volts_per_code)
